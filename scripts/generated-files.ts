@@ -1,0 +1,4 @@
+/** Every file that is made from the code, by its path. A test fails when one drifts. */
+export async function generatedFiles(): Promise<Record<string, string>> {
+  return {};
+}
