@@ -1,0 +1,25 @@
+import { isIPv6 } from 'node:net';
+
+export interface HostPort {
+  host: string;
+  port: number;
+}
+
+export const DEFAULT_PORTS = { api: 7400, peer: 7401, metrics: 7402 } as const;
+
+const HOST_NAME = /^[\w.-]{1,253}$/;
+
+/** Reads `host:port` or `[v6]:port`; with `defaultPort`, a bare host too. Nothing if it is neither. */
+export function parseAddress(text: string, defaultPort?: number): HostPort | undefined {
+  const [, bracketed, plain = '', digits] = isIPv6(text)
+    ? [text, text]
+    : (/^(?:\[([^\]]+)\]|([^:]+))(?::(\d{1,5}))?$/.exec(text) ?? []);
+  const port = digits === undefined ? defaultPort : Number(digits);
+  const hostIsValid = bracketed === undefined ? HOST_NAME.test(plain) : isIPv6(bracketed);
+  if (!hostIsValid || port === undefined || port < 1 || port > 65_535) return undefined;
+  return { host: bracketed ?? plain, port };
+}
+
+export function formatAddress({ host, port }: HostPort): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}

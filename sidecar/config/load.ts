@@ -1,0 +1,91 @@
+import { hostname } from 'node:os';
+import type * as z from 'zod';
+import { quote } from '../errors/quote.ts';
+import { UserError } from '../errors/user-error.ts';
+import { DEFAULT_PORTS } from './address.ts';
+import { readConfigFile, type ConfigFile } from './config-file.ts';
+import { explainIssues } from './explain.ts';
+import { DEFAULT_RING } from './fields.ts';
+import { memberOptions, settingsSchema } from './settings.ts';
+import { specSchema, type Spec } from './spec.ts';
+
+type Parsed = z.output<typeof settingsSchema>;
+type Texts = Record<string, string | undefined>;
+
+export type Settings = Parsed & Required<Pick<Parsed, 'name' | 'cluster' | 'logLevel'>>;
+
+/** Flags override variables, which override the config file. Throws a UserError that lists each fault. */
+export async function loadSettings(flags: Texts, environment: Texts): Promise<Settings> {
+  const given: Texts = {};
+  const sources = new Map<PropertyKey | undefined, string>();
+  for (const { key, flag, variable } of memberOptions()) {
+    const inherited = flags[key] === undefined ? variableValue(key, environment[variable]) : undefined;
+    given[key] = flags[key]?.trim() ?? inherited;
+    sources.set(key, inherited === undefined ? flag : variable);
+  }
+  const file: ConfigFile = given.config ? await readConfigFile(given.config) : { spec: {} };
+  if (given.cluster === undefined) sources.set('cluster', `the metadata in ${given.config}`);
+
+  const input = { ...given, cluster: given.cluster ?? file.cluster, spec: file.spec };
+  const nameOf = ([key, ...rest]: PropertyKey[]): string => sources.get(key) ?? fieldName(rest, given.config);
+  const result = settingsSchema.safeParse(input);
+  if (!result.success) throw new UserError(explainIssues(result.error, input, nameOf).join('\n'));
+  checkTogether(result.data, nameOf);
+  return withDefaults(result.data);
+}
+
+/** Reads the config file alone. */
+export async function loadSpec(path: string): Promise<Spec> {
+  const { spec } = await readConfigFile(path);
+  const result = specSchema.safeParse(spec);
+  if (result.success) return result.data;
+  throw new UserError(explainIssues(result.error, spec, (field) => fieldName(field, path)).join('\n'));
+}
+
+export function ringNames(spec: Spec): string[] {
+  return [...new Set([DEFAULT_RING, ...spec.rings.map((ring) => ring.name)])];
+}
+
+function variableValue(key: string, raw: string | undefined): string | undefined {
+  const value = raw?.trim();
+  // Kubernetes sets RINGSIDE_API_PORT=tcp://… in every pod beside a Service named ringside-api.
+  if (value === undefined || /^(tcp|udp|sctp):\/\//.test(value)) return undefined;
+  // Templates leave unused variables empty. Only an empty list of rings means something.
+  return value === '' && key !== 'rings' ? undefined : value;
+}
+
+function fieldName(path: PropertyKey[], file: string | undefined): string {
+  return path.length === 0 ? `the spec in ${file}` : `${path.join('.')} in ${file}`;
+}
+
+function checkTogether(settings: Parsed, nameOf: (path: PropertyKey[]) => string): void {
+  const declared = ringNames(settings.spec);
+  const stray = settings.rings.find((ring) => !declared.includes(ring));
+  if (stray !== undefined) {
+    throw new UserError(
+      `${nameOf(['rings'])} names ${quote(stray)}; allowed: the rings of the config file (${declared.join(', ')})`,
+    );
+  }
+  const portKeys = ['apiPort', 'peerPort', 'metricsPort'] as const;
+  for (const key of portKeys) {
+    const twin = portKeys.find((other) => other !== key && settings[other] === settings[key]);
+    if (twin) {
+      throw new UserError(
+        `${nameOf([key])} and ${nameOf([twin])} are both ${settings[key]}; allowed: a port of its own for each`,
+      );
+    }
+  }
+}
+
+function withDefaults(settings: Parsed): Settings {
+  const { spec, peerPort } = settings;
+  const host = hostname().replace(/[^\w.-]/g, '-');
+  return {
+    ...settings,
+    // Several members on one machine must not share a name.
+    name: settings.name ?? (peerPort === DEFAULT_PORTS.peer ? host : `${host}-${peerPort}`),
+    cluster: settings.cluster ?? 'default',
+    logLevel: settings.logLevel ?? spec.sidecar.logLevel,
+    app: settings.app ?? (spec.app.port === undefined ? undefined : `http://127.0.0.1:${spec.app.port}`),
+  };
+}

@@ -1,0 +1,99 @@
+/** A Cluster's `spec`, which is also the sidecar's config file. The CRD is generated from it. */
+import * as z from 'zod';
+import { MAX_RINGS, decimal, integer, list, oneOf, port, ringName, section, text } from './fields.ts';
+import { gossipSchema } from './gossip.ts';
+
+export const API_GROUP = 'ringside.dev';
+export const API_VERSION = `${API_GROUP}/v1alpha1`;
+
+export const CIPHER_NAMES = ['xchacha20-poly1305'] as const;
+export type CipherName = (typeof CIPHER_NAMES)[number];
+
+export const logLevel = oneOf(['debug', 'info', 'warn', 'error']);
+
+const QUANTITY_FORM = 'a Kubernetes quantity such as 100m or 128Mi';
+const quantities = z.record(
+  z.string(),
+  z.union([z.number().min(0), text(/^[0-9]+(\.[0-9]+)?([mkMGT]|[KMGT]i)?$/, 32, QUANTITY_FORM)], {
+    error: QUANTITY_FORM,
+  }),
+  { error: 'an object such as {cpu: 100m, memory: 128Mi}' },
+);
+
+export const specSchema = section({
+  app: section({
+    port: port
+      .optional()
+      .describe('The port on which the app listens, on 127.0.0.1. Without it, members only answer lookups.'),
+    readyPath: text(/^\/[!-~]*$/, 1024, 'a path that starts with /, without spaces')
+      .optional()
+      .describe(
+        'A path that answers 2xx or 3xx while the app can own keys. Without it, an open port will do.',
+      ),
+  })
+    .prefault({})
+    .describe('The app beside each sidecar.'),
+  ownership: section({
+    mode: oneOf(['affinity'])
+      .default('affinity')
+      .describe(
+        'With affinity, owners follow gossip: in a network partition both sides serve. Cannot change.',
+      ),
+    minMembers: integer(1, 10_000)
+      .default(1)
+      .describe('No key of a ring has an owner while fewer of its members are serving.'),
+  })
+    .prefault({})
+    .describe('Who may serve a key.'),
+  placement: section({
+    partitions: integer(1, 65_536)
+      .default(16_384)
+      .describe('The number of partitions that keys hash to. Cannot change.'),
+    maxLoad: decimal(1, 10)
+      .default(1.1)
+      .describe('The most partitions that a member takes, as a multiple of its fair share.'),
+  })
+    .prefault({})
+    .describe('How keys are spread over members.'),
+  rings: list(section({ name: ringName.describe('The name that requests and members use.') }), MAX_RINGS)
+    .default([])
+    .describe('Rings besides `default`. Each places keys on the members that are on it.'),
+  gossip: gossipSchema.prefault({}).describe('Failure detection: a profile, and single overrides.'),
+  encryption: section({
+    cipher: oneOf(CIPHER_NAMES)
+      .default('xchacha20-poly1305')
+      .describe('Seals the datagrams that a member sends. Every member opens every cipher.'),
+  })
+    .prefault({})
+    .describe('Encryption between members, which is always on.'),
+  api: section({
+    allowedHosts: list(text(/^([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])$/, 253, 'a host name with no port'), 64)
+      .default([])
+      .describe('Host headers accepted besides localhost, on any port.'),
+    allowedOrigins: list(
+      text(
+        /^[A-Za-z][A-Za-z0-9+.-]*:\/\/[^/ ]+$/,
+        300,
+        'an origin such as http://localhost:3000, with no path',
+      ),
+      64,
+    )
+      .default([])
+      .describe('Origins of the web pages that may call the localhost port.'),
+  })
+    .prefault({})
+    .describe("Exceptions to the localhost port's guard against web pages."),
+  sidecar: section({
+    resources: section({
+      requests: quantities.optional().describe('What the sidecar container is guaranteed.'),
+      limits: quantities.optional().describe('What the sidecar container may use at most.'),
+    })
+      .optional()
+      .describe('Compute resources of the injected container.'),
+    logLevel: logLevel.default('info').describe('The least severe level that is logged.'),
+  })
+    .prefault({})
+    .describe('The sidecar container.'),
+});
+
+export type Spec = z.output<typeof specSchema>;

@@ -1,0 +1,52 @@
+/** Every error that a sidecar can answer with. docs/reference/errors.md is generated from it. */
+export const ERRORS = {
+  invalid_request: {
+    status: 400,
+    title: 'Invalid request',
+    when: 'The HTTP, the JSON, a parameter or a header is malformed, or a field is unknown.',
+  },
+  invalid_key: {
+    status: 400,
+    title: 'Invalid key',
+    when: 'The key is empty, repeated, over 1,024 bytes, `.` or `..`, badly escaped, not UTF-8, or has a control character.',
+  },
+  missing_key: { status: 400, title: 'Missing key', when: 'The request needs a key and has none.' },
+  forbidden_host: {
+    status: 403,
+    title: 'Forbidden host',
+    when: '`Host` is not localhost, and is not in `api.allowedHosts`.',
+  },
+  forbidden_origin: {
+    status: 403,
+    title: 'Forbidden origin',
+    when: 'A web page sent the request, and its origin is not in `api.allowedOrigins`.',
+  },
+  unknown_route: { status: 404, title: 'Unknown route', when: 'The API has no such method and path.' },
+  unknown_ring: { status: 404, title: 'Unknown ring', when: 'The Cluster declares no ring of that name.' },
+  too_large: { status: 413, title: 'Too large', when: 'A head, a JSON body or a list is past its limit.' },
+  internal: { status: 500, title: 'Internal error', when: 'A fault in Ringside. Its log has the cause.' },
+  owner_unreachable: {
+    status: 502,
+    title: 'Owner unreachable',
+    when: "There is no link to the key's owner, or the link broke.",
+  },
+  app_unreachable: {
+    status: 502,
+    title: 'App unreachable',
+    when: "The owner's app refused the connection, dropped it, or did not answer in HTTP.",
+  },
+  no_owner: {
+    status: 503,
+    title: 'No owner',
+    when: 'Too few members are serving, or members still disagreed about the key when time ran out.',
+  },
+  no_app: { status: 503, title: 'No app', when: "The key's owner was started without an app." },
+  overloaded: { status: 503, title: 'Overloaded', when: 'A limit on requests or streams is reached.' },
+  timeout: { status: 504, title: 'Timeout', when: "The deadline passed before the response's head came." },
+} as const;
+
+export type ErrorCode = keyof typeof ERRORS;
+
+export function isErrorCode(code: string): code is ErrorCode {
+  return Object.hasOwn(ERRORS, code);
+}

@@ -1,0 +1,80 @@
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+
+export type { Counter, Histogram };
+
+export interface MetricDescription {
+  name: string;
+  type: 'counter' | 'gauge' | 'histogram';
+  help: string;
+  labels: readonly string[];
+}
+
+type Report<Label extends string> = (value: number, labels?: Record<Label, string>) => void;
+
+const SECONDS_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
+
+/** One process's metrics. Every name gets the prefix `ringside_`. */
+export class Metrics {
+  readonly #registry = new Registry();
+  readonly descriptions: MetricDescription[] = [];
+  readonly contentType: string = this.#registry.contentType;
+
+  constructor() {
+    this.gauge('process_resident_memory_bytes', 'Resident memory of this process.', [], (report) =>
+      report(process.memoryUsage.rss()),
+    );
+    new Counter({
+      ...this.#define('counter', 'process_cpu_seconds_total', 'User and system CPU time used.', []),
+      collect(): void {
+        const { user, system } = process.cpuUsage();
+        this.reset();
+        this.inc((user + system) / 1e6);
+      },
+    });
+  }
+
+  counter<Label extends string = never>(name: string, help: string, labels: Label[] = []): Counter<Label> {
+    return new Counter(this.#define('counter', name, help, labels));
+  }
+
+  /** A histogram of durations in seconds. */
+  histogram<Label extends string = never>(
+    name: string,
+    help: string,
+    labels: Label[] = [],
+  ): Histogram<Label> {
+    return new Histogram({ ...this.#define('histogram', name, help, labels), buckets: SECONDS_BUCKETS });
+  }
+
+  /** A gauge that is read at each scrape, so a series goes when its subject does. */
+  gauge<Label extends string = never>(
+    name: string,
+    help: string,
+    labels: Label[],
+    read: (report: Report<Label>) => void,
+  ): void {
+    new Gauge({
+      ...this.#define('gauge', name, help, labels),
+      collect(): void {
+        this.reset();
+        read((value, values) => this.set(values ?? {}, value));
+      },
+    });
+  }
+
+  /** Prometheus's text format. */
+  render(): Promise<string> {
+    return this.#registry.metrics();
+  }
+
+  #define<Label extends string>(
+    type: MetricDescription['type'],
+    shortName: string,
+    help: string,
+    labels: Label[],
+  ): { name: string; help: string; labelNames: Label[]; registers: Registry[] } {
+    const name = `ringside_${shortName}`;
+    this.descriptions.push({ name, type, help, labels });
+    return { name, help, labelNames: labels, registers: [this.#registry] };
+  }
+}
