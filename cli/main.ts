@@ -1,0 +1,19 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+import manifest from '../package.json' with { type: 'json' };
+import { UserError } from '../sidecar/errors/user-error.ts';
+import { keygenCommand } from './keygen.ts';
+
+// Each command imports its heavy parts when it runs, so that no command pays for another's.
+const program = new Command('ringside')
+  .description('One answer to "who owns this key?", and a proxy that takes requests there.')
+  .version(manifest.version)
+  .addCommand(keygenCommand());
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof UserError)) throw error;
+  console.error(error.message.replace(/^/gm, 'ringside: '));
+  process.exit(1);
+}
