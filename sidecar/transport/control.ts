@@ -1,0 +1,25 @@
+/** What the operator and a member tell each other over a link. Unknown fields are ignored. */
+import * as z from 'zod';
+
+/** Sent on `Topic.roster` when the link opens and at each change: the Cluster's pods. */
+export const rosterSchema = z.object({
+  members: z.array(z.object({ name: z.string(), address: z.string(), terminating: z.boolean() })),
+});
+
+/** A member reports at least this often, so the operator can tell a silent link from a quiet one. */
+export const STATUS_HEARTBEAT_MS = 5000;
+
+/** Sent on `Topic.status` when the link opens, at each change, and as a heartbeat. */
+export const statusSchema = z.object({
+  /** Its app is ready (or it has none), and it is not leaving. */
+  serving: z.boolean(),
+  /** How many members it holds to be alive or suspect, itself included. */
+  members: z.number(),
+  /** Equal at two members exactly when they agree on who is live and on every ring's table. */
+  checksum: z.string(),
+  primaryKey: z.string(),
+  keys: z.array(z.string()),
+});
+
+export type Roster = z.output<typeof rosterSchema>;
+export type MemberStatus = z.output<typeof statusSchema>;

@@ -1,0 +1,15 @@
+/** What a stream is for: the first byte of its opening frame. A number is never reused. */
+export const Topic = {
+  /** An HTTP request and its response. */
+  request: 1,
+  /** A membership packet that could not go by UDP. */
+  packet: 2,
+  /** A whole member table, compressed. */
+  sync: 3,
+  /** From the operator to a member. */
+  roster: 4,
+  /** From a member to the operator. */
+  status: 5,
+} as const;
+
+export type Topic = (typeof Topic)[keyof typeof Topic];
