@@ -78,6 +78,8 @@ export class Sealer {
   seal(recipient: string, payload: Uint8Array): Buffer {
     if (payload.length > MAX_PAYLOAD_BYTES)
       throw new RangeError(`${payload.length} bytes overflow a datagram`);
+    const address = Buffer.from(recipient, 'hex');
+    if (address.length !== INSTANCE_BYTES) throw new RangeError(`${recipient} is not an instance`);
     const cipher = CIPHERS[this.cipher];
     const key = (this.#sendingKey = sessionKey(this.#sendingKey, this.#keys.primary, cipher, this.#session));
     const header = Buffer.allocUnsafe(HEADER_BYTES);
@@ -85,7 +87,7 @@ export class Sealer {
     header.write(key.clusterKey.fingerprint, FINGERPRINT_AT, 'hex');
     header.set(this.#session, SESSION_AT);
     header.writeUIntBE(this.#counter++, COUNTER_AT, COUNTER_BYTES);
-    const plaintext = Buffer.concat([Buffer.from(recipient, 'hex'), payload]);
+    const plaintext = Buffer.concat([address, payload]);
     return Buffer.concat([header, cipher.seal(key.bytes, nonceOf(header, cipher), header, plaintext)]);
   }
 

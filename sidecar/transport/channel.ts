@@ -1,12 +1,5 @@
 import type { TLSSocket } from 'node:tls';
-import {
-  FRAME_HEADER_BYTES,
-  FrameReader,
-  NO_BYTES,
-  ProtocolError,
-  writeFrame,
-  type FrameHandler,
-} from './frames.ts';
+import { FRAME_HEADER_BYTES, FrameReader, NO_BYTES, writeFrame, type FrameHandler } from './frames.ts';
 
 const KEEP_ALIVE_MS = 60_000;
 const LINGER_MS = 2000;
@@ -33,8 +26,8 @@ export class Channel {
       try {
         reader.push(chunk);
       } catch (error) {
-        if (!(error instanceof ProtocolError)) throw error;
-        this.destroy(error);
+        // Whatever a peer's bytes make a handler throw, they cost that link and not the process.
+        this.destroy(error instanceof Error ? error : new Error(String(error)));
       }
     });
     socket.on('error', (error: Error) => (this.#error ??= error));
@@ -49,11 +42,13 @@ export class Channel {
     this.#batchBytes += FRAME_HEADER_BYTES + payload.length;
   }
 
-  /** Closes after what was sent has gone out. */
-  end(): void {
+  /** Closes once the peer has read what was sent, or else after `lingerMs`. */
+  end(lingerMs = LINGER_MS): void {
     this.#flush();
     this.socket.end();
-    setTimeout(() => this.socket.destroy(), LINGER_MS).unref();
+    if (this.socket.destroyed) return;
+    const deadline = setTimeout(() => this.socket.destroy(), lingerMs).unref();
+    this.socket.once('close', () => clearTimeout(deadline));
   }
 
   destroy(error: Error): void {

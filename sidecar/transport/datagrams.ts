@@ -1,4 +1,5 @@
 import { createSocket, type Socket } from 'node:dgram';
+import { V4MAPPED, lookup } from 'node:dns';
 import { isIPv4, isIPv6 } from 'node:net';
 import { formatAddress, parseAddress, type HostPort } from '../config/address.ts';
 import { REJECTIONS, type Sealer } from '../crypto/sealer.ts';
@@ -38,11 +39,16 @@ export class Datagrams {
 
   async listen(): Promise<void> {
     const { bind } = this.#options;
-    const socket = createSocket(isIPv6(bind.host) ? 'udp6' : 'udp4');
+    const socket = isIPv6(bind.host) ? createDualStackSocket() : createSocket('udp4');
     socket.on('message', (datagram, { address, port }) => {
       this.#receive(datagram, formatAddress({ host: address.replace(/^::ffff:(?=\d+\.)/, ''), port }));
     });
-    await whenListening(socket.bind(bind.port, bind.host), bind, '--peer-port');
+    try {
+      await whenListening(socket.bind(bind.port, bind.host), bind, '--peer-port');
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
     socket.on('error', (error) => this.#warn(error));
     this.#socket = socket;
   }
@@ -87,4 +93,12 @@ export class Datagrams {
   #warn(error: Error): void {
     this.#options.warnings.warn('udp', { error: error.message }, 'the UDP socket failed to send or receive');
   }
+}
+
+/** Left to itself, an IPv6 socket cannot send to a name that has only an IPv4 address. */
+function createDualStackSocket(): Socket {
+  return createSocket({
+    type: 'udp6',
+    lookup: (host, _options, callback) => lookup(host, { family: 6, hints: V4MAPPED }, callback),
+  });
 }

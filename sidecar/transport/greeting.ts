@@ -22,6 +22,8 @@ const greetingSchema = versionsSchema.extend({
   capabilities: z.array(z.string()),
   /** Settings that must be equal wherever both ends state them. */
   fixedSettings: z.record(z.string(), z.string()),
+  /** From the dialler only, which counts its dials: it lets both ends agree on the later of two links. */
+  dialNumber: z.number().optional(),
 });
 
 const refusalSchema = z.object({ code: z.string(), detail: z.string() });
@@ -82,7 +84,8 @@ export function exchangeGreetings(channel: Channel, own: Greeting, handlers: Gre
     handlers.onAccepted(peer);
   };
   const answer = (refusal: Refusal | undefined): void => {
-    if (isOver) return;
+    // A socket destroyed during the vetting is about to report why.
+    if (isOver || channel.socket.destroyed) return;
     if (refusal) {
       channel.send(Frame.refuse, 0, pack(refusal));
       fail(new LinkRefusedError(refusal, 'us', peer));

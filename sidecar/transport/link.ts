@@ -1,6 +1,6 @@
 import type { ClusterKey } from '../crypto/cluster-keys.ts';
 import type { Channel } from './channel.ts';
-import { Frame, NO_BYTES, ProtocolError } from './frames.ts';
+import { Frame, MAX_FRAME_PAYLOAD_BYTES, NO_BYTES, ProtocolError } from './frames.ts';
 import type { Greeting } from './greeting.ts';
 import type { KeyProof } from './key-proof.ts';
 import { Reset, Stream, type StreamCarrier, type StreamListener } from './stream.ts';
@@ -10,6 +10,8 @@ import type { Topic } from './topics.ts';
 export const MAX_STREAMS = 16_384;
 /** Stream ids have 32 bits. A link is replaced well before they run out. */
 const LAST_STREAM_ID = 2 ** 31;
+/** The last bytes of finished streams may still be on their way to a slow or paused peer. */
+const RETIRED_LINGER_MS = 60_000;
 
 export type StreamHandler = (stream: Stream, head: Buffer, link: Link) => void;
 
@@ -17,8 +19,11 @@ export interface LinkOptions {
   channel: Channel;
   peer: Greeting;
   isDialler: boolean;
+  dialNumber: number;
   proof: KeyProof;
   handlers: ReadonlyMap<number, StreamHandler>;
+  /** The link to the same instance that takes new streams now, if any does. */
+  current(): Link | undefined;
   /** `error` is absent when both ends had agreed to close. */
   onClose(link: Link, error: Error | undefined): void;
 }
@@ -27,6 +32,8 @@ export interface LinkOptions {
 export class Link {
   readonly peer: Greeting;
   readonly isDialler: boolean;
+  /** Which of its dialler's dials this was. */
+  readonly dialNumber: number;
   readonly #options: LinkOptions;
   readonly #channel: Channel;
   readonly #carrier: StreamCarrier;
@@ -41,6 +48,7 @@ export class Link {
     const { channel } = options;
     this.peer = options.peer;
     this.isDialler = options.isDialler;
+    this.dialNumber = options.dialNumber;
     this.#options = options;
     this.#channel = channel;
     this.#nextStreamId = options.isDialler ? 1 : 2;
@@ -57,9 +65,10 @@ export class Link {
     return this.#state === 'open' && !this.#channel.socket.destroyed;
   }
 
-  /** Nothing if the link is closing or has MAX_STREAMS; then nothing was sent. */
+  /** Nothing if the link is closing or has MAX_STREAMS, or `head` overflows a frame; then nothing was sent. */
   open(topic: Topic, head: Uint8Array, listener: StreamListener): Stream | undefined {
     if (!this.isOpen || this.#ownStreams >= MAX_STREAMS) return undefined;
+    if (1 + head.length > MAX_FRAME_PAYLOAD_BYTES) return undefined;
     const id = this.#nextStreamId;
     this.#nextStreamId += 2;
     this.#ownStreams++;
@@ -70,9 +79,12 @@ export class Link {
     return stream;
   }
 
-  /** Sends one message to the peer's `onMessage` handler. It is lost if the link closes first. */
+  /**
+   * Sends one message to the peer's `onMessage` handler, over the link that has replaced this one if
+   * need be. It is lost if the link closes first, and may overtake one that is larger than a window.
+   */
   send(topic: Topic, message: Uint8Array): void {
-    const stream = this.open(topic, NO_BYTES, {});
+    const stream = (this.isOpen ? this : this.#options.current())?.open(topic, NO_BYTES, {});
     stream?.write(message);
     stream?.end();
   }
@@ -151,11 +163,11 @@ export class Link {
   }
 
   #closeIfFinished(): void {
-    if (this.#state === 'retired' && this.#streams.size === 0) this.#channel.end();
+    if (this.#state === 'retired' && this.#streams.size === 0) this.#channel.end(RETIRED_LINGER_MS);
   }
 
   #onClosed(error: Error | undefined): void {
-    const wasAgreed = this.#state !== 'open' && this.#streams.size === 0;
+    const wasAgreed = this.#state === 'retired' && this.#streams.size === 0;
     this.#state = 'closed';
     this.#options.onClose(this, wasAgreed ? undefined : (error ?? new Error('the peer closed the link')));
     const reason = Buffer.from(Reset.linkClosed);

@@ -32,8 +32,9 @@ export interface LinksOptions {
 }
 
 interface LinksEvents {
+  /** This link is now the one in use for its peer. */
   open: [link: Link];
-  /** `error` is absent when both ends had agreed to close. */
+  /** `error` is absent when both ends had agreed to close. Another link to that peer may be open. */
   close: [link: Link, error: Error | undefined];
   /** This end turned a connection away. `reason` comes from a fixed set. */
   rejected: [reason: string, detail: string];
@@ -52,9 +53,12 @@ export class Links extends EventEmitter<LinksEvents> {
   readonly #byInstance = new Map<string, Link>();
   readonly #dials = new Map<string, Promise<Link>>();
   readonly #opening = new Set<TLSSocket>();
+  /** Connections whose greeting has been read and not yet settled. Each holds a place under the limit. */
+  readonly #admitted = new Map<TLSSocket, { instance: string; opened: Promise<Link> }>();
   readonly #sweeper = setInterval(() => this.#retireIdle(), IDLE_SWEEP_MS).unref();
   readonly #unsubscribe: () => void;
   #listener: LinkListener | undefined;
+  #dialCount = 0;
   #isClosed = false;
 
   constructor(options: LinksOptions) {
@@ -81,13 +85,8 @@ export class Links extends EventEmitter<LinksEvents> {
       tls: this.#tls,
       timeoutMs: this.#options.timeoutMs,
       // A refusal has been reported as an event, and nobody waits for this link.
-      onAuthenticated: (socket) => void this.#establish(socket, false).catch(() => {}),
-      onRejected: (reason, from) =>
-        this.emit(
-          'rejected',
-          reason,
-          `${from ?? 'a peer'} did not show a key of this keyring and cluster id`,
-        ),
+      onAuthenticated: (socket) => void this.#establish(socket, undefined).catch(() => {}),
+      onRejected: (reason, from) => this.#reportStranger(reason, from),
     });
     return this.#listener.listen(address);
   }
@@ -133,34 +132,59 @@ export class Links extends EventEmitter<LinksEvents> {
     await this.#within(socket, 'no answer', (resolve, reject) => {
       socket.once('secureConnect', () => resolve(undefined)).on('error', reject);
     });
-    const link = await this.#establish(socket, true);
-    return this.to(link.peer.instance) ?? link;
+    const link = await this.#establish(socket, ++this.#dialCount);
+    const { instance } = link.peer;
+    if (!this.to(instance)) {
+      // The peer may have retired this link for another, whose last frame is still on its way here.
+      const rivals = [...this.#admitted.values()].filter((rival) => rival.instance === instance);
+      await Promise.allSettled(rivals.map((rival) => rival.opened));
+    }
+    return this.to(instance) ?? link;
   }
 
-  #establish(socket: TLSSocket, isDialler: boolean): Promise<Link> {
+  /** `ownDial` is the number of this end's dial, or nothing if the peer dialled. */
+  #establish(socket: TLSSocket, ownDial: number | undefined): Promise<Link> {
     const channel = new Channel(socket);
     const fingerprint = this.#tls.fingerprintOf(socket);
-    return this.#within(socket, 'no greeting', (resolve, reject) => {
+    const isDialler = ownDial !== undefined;
+    const opened: Promise<Link> = this.#within(socket, 'no greeting', (resolve, reject) => {
+      if (fingerprint === undefined) this.#reportStranger('handshake_failed', socket.remoteAddress);
       if (fingerprint === undefined || socket.destroyed) {
         socket.destroy();
         return reject(new Error('the connection was not authenticated'));
       }
       const proof = new KeyProof(socket, isDialler, fingerprint);
-      exchangeGreetings(channel, this.#greeting(), {
-        vet: async (peer) => this.#overload() ?? (await this.vet(peer)),
+      exchangeGreetings(channel, this.#greeting(ownDial), {
+        vet: async (peer) => {
+          const overload = this.#overload();
+          if (overload) return overload;
+          this.#admitted.set(socket, { instance: peer.instance, opened });
+          return this.vet(peer);
+        },
         onAccepted: (peer) => {
-          const onClose = (link: Link, error: Error | undefined): void => this.#remove(link, error);
-          resolve(
-            this.#add(new Link({ channel, peer, isDialler, proof, handlers: this.#handlers, onClose })),
-          );
+          this.#admitted.delete(socket);
+          const link = new Link({
+            channel,
+            peer,
+            isDialler,
+            dialNumber: ownDial ?? peer.dialNumber ?? 0,
+            proof,
+            handlers: this.#handlers,
+            current: () => this.to(peer.instance),
+            onClose: (closed, error) => this.#remove(closed, error),
+          });
+          resolve(link);
+          this.#add(link);
         },
         onFailed: (error) => {
+          this.#admitted.delete(socket);
           const isOurs = error instanceof LinkRefusedError && error.by === 'us' && error.code !== 'self';
           if (isOurs) this.emit('rejected', error.code, error.message);
           reject(error);
         },
       });
     });
+    return opened;
   }
 
   /** Runs one stage of opening `socket` under the deadline. */
@@ -178,30 +202,45 @@ export class Links extends EventEmitter<LinksEvents> {
     });
   }
 
-  #greeting(): Greeting {
+  #greeting(dialNumber: number | undefined): Greeting {
     const capabilities = Object.entries(Topic).flatMap(([name, id]) => (this.#handlers.has(id) ? name : []));
-    return { ...this.#options.self, versions: PROTOCOL_VERSIONS, capabilities };
+    return { ...this.#options.self, versions: PROTOCOL_VERSIONS, capabilities, dialNumber };
   }
 
   #overload(): Refusal | undefined {
     const { maxLinks = MAX_LINKS, self } = this.#options;
-    if (this.#all.size < maxLinks) return undefined;
+    if (this.#all.size + this.#admitted.size < maxLinks) return undefined;
     return { code: 'overloaded', detail: `${self.name} has its limit of ${maxLinks} links` };
   }
 
-  #add(link: Link): Link {
-    const { instance } = link.peer;
-    const other = this.to(instance);
-    // When both ends dial at once, both keep the link that the lower instance dialled.
-    const oursIsLower = this.#options.self.instance < instance;
-    const loses =
-      other !== undefined && other.isDialler !== link.isDialler && other.isDialler === oursIsLower;
+  #reportStranger(reason: string, from: string | undefined): void {
+    this.emit('rejected', reason, `${from ?? 'a peer'} did not show a key of this keyring and cluster id`);
+  }
+
+  #add(link: Link): void {
+    const other = this.to(link.peer.instance);
     this.#all.add(link);
-    if (!loses) this.#byInstance.set(instance, link);
-    (loses ? link : other)?.retire();
     this.#proveKeys(link);
-    if (!loses) this.emit('open', link);
-    return link;
+    if (!link.isOpen) return;
+    if (other && this.#outranks(other, link)) {
+      link.retire();
+      // The peer may have dialled because its end of `other` is gone, and only a write finds that out.
+      this.#proveKeys(other);
+      return;
+    }
+    this.#byInstance.set(link.peer.instance, link);
+    other?.retire();
+    this.emit('open', link);
+  }
+
+  /**
+   * Two links may open in a different order at each end, so both ends choose by what they both know:
+   * the link that the lower instance dialled, and of one end's two dials the later.
+   */
+  #outranks(link: Link, rival: Link): boolean {
+    if (link.isDialler === rival.isDialler) return link.dialNumber > rival.dialNumber;
+    const oursIsLower = this.#options.self.instance < link.peer.instance;
+    return link.isDialler === oursIsLower;
   }
 
   #remove(link: Link, error: Error | undefined): void {

@@ -1,8 +1,9 @@
-import { Frame, NO_BYTES, ProtocolError } from './frames.ts';
+import { Frame, MAX_FRAME_PAYLOAD_BYTES, NO_BYTES, ProtocolError } from './frames.ts';
 
 /** How much data may be on its way, or unread, in each direction of a stream. */
 export const STREAM_WINDOW_BYTES = 256 * 1024;
 const MAX_DATA_FRAME_BYTES = 64 * 1024;
+const MAX_REASON_BYTES = 1024;
 
 /** The reasons for which a link itself resets a stream. */
 export const Reset = {
@@ -45,14 +46,18 @@ export class Stream {
     this.#id = id;
   }
 
+  /** A head that overflows a frame resets the stream, and both ends hear `too_large`. */
   sendHead(head: Uint8Array): void {
-    if (this.#sending === 'open') this.#carrier.send(Frame.head, this.#id, head);
+    if (this.#sending !== 'open') return;
+    if (head.length <= MAX_FRAME_PAYLOAD_BYTES) return this.#carrier.send(Frame.head, this.#id, head);
+    this.reset(Reset.tooLarge);
+    this.listener.onReset?.(Reset.tooLarge);
   }
 
   /** Returns false when the writer should wait for `onDrain`. The stream keeps `chunk`. */
   write(chunk: Uint8Array): boolean {
     if (this.#sending !== 'open') return true;
-    this.#unsent.push(chunk);
+    if (chunk.length > 0) this.#unsent.push(chunk);
     this.#sendWhatFits();
     return this.#creditBytes > 0;
   }
@@ -66,7 +71,7 @@ export class Stream {
   /** Abandons both directions. This end's listener hears nothing more. */
   reset(reason = ''): void {
     if (this.#isClosed) return;
-    this.#carrier.send(Frame.reset, this.#id, Buffer.from(reason));
+    this.#carrier.send(Frame.reset, this.#id, Buffer.from(reason).subarray(0, MAX_REASON_BYTES));
     this.#close();
   }
 
@@ -105,6 +110,8 @@ export class Stream {
     this.#uncreditedBytes += chunk.length;
     if (this.#receiving === 'ended') throw new ProtocolError("data after a stream's end");
     if (this.#uncreditedBytes > STREAM_WINDOW_BYTES) throw new ProtocolError('data without credit');
+    // Empty chunks cost no credit, so a reader that kept them could be made to keep any number.
+    if (chunk.length === 0) return;
     const wantsMore = this.listener.onData?.(chunk) ?? true;
     if (this.#receiving !== 'open') return;
     if (wantsMore) this.#grantCredit();

@@ -1,6 +1,7 @@
 /** MessagePack, for everything off the request path. */
 import { Decoder, encode } from '@msgpack/msgpack';
 import type * as z from 'zod';
+import { isWellNested } from './nesting.ts';
 
 const MAX_ITEMS = 65_536;
 const MAX_STRING_BYTES = 4096;
@@ -11,13 +12,12 @@ export function pack(value: unknown): Uint8Array {
 
 /** Nothing if the bytes are not MessagePack of that shape. Binary fields alias `bytes`. */
 export function unpack<Value>(schema: z.ZodType<Value>, bytes: Uint8Array): Value | undefined {
-  // The decoder allocates what a length claims, and no list is longer than its encoding.
-  const maxItems = Math.min(MAX_ITEMS, bytes.length);
+  if (!isWellNested(bytes)) return undefined;
   const decoder = new Decoder({
     maxStrLength: MAX_STRING_BYTES,
     maxBinLength: bytes.length,
-    maxArrayLength: maxItems,
-    maxMapLength: maxItems,
+    maxArrayLength: MAX_ITEMS,
+    maxMapLength: MAX_ITEMS,
     maxExtLength: 0,
   });
   try {
