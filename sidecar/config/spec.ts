@@ -6,7 +6,14 @@ import { gossipSchema } from './gossip.ts';
 export const API_GROUP = 'ringside.dev';
 export const API_VERSION = `${API_GROUP}/v1alpha1`;
 
-export const CIPHER_NAMES = ['xchacha20-poly1305'] as const;
+export const CIPHER_NAMES = [
+  'xchacha20-poly1305',
+  'aes-256-gcm',
+  'ascon-aead128',
+  'ascon-128',
+  'ascon-128a',
+  'ascon-80pq',
+] as const;
 export type CipherName = (typeof CIPHER_NAMES)[number];
 
 export const logLevel = oneOf(['debug', 'info', 'warn', 'error']);
