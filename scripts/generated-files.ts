@@ -1,4 +1,6 @@
+import { crdFiles } from '../operator/cluster/crd-files.ts';
+
 /** Every file that is made from the code, by its path. A test fails when one drifts. */
 export async function generatedFiles(): Promise<Record<string, string>> {
-  return {};
+  return { ...crdFiles() };
 }

@@ -1,0 +1,25 @@
+import { Command } from 'commander';
+
+export function operatorCommand(): Command {
+  return new Command('operator')
+    .description('Run the Kubernetes operator, as the Helm chart does')
+    .option('--sidecar-image <IMAGE>', 'The image to inject into pods (required)')
+    .option('--sidecar-pull-policy <POLICY>', 'Always, IfNotPresent or Never', 'IfNotPresent')
+    .option('--namespace <NAME>', "The namespace of the webhook's Service and Secret", 'ringside-system')
+    .option(
+      '--webhook-name <NAME>',
+      "The name of the webhook's Service, Secret and MutatingWebhookConfiguration",
+      'ringside-webhook',
+    )
+    .option('--webhook-port <PORT>', 'The admission webhook, over TLS', '9443')
+    .option('--metrics-port <PORT>', 'Health checks and metrics', '7402')
+    .option('--log-level <LEVEL>', 'debug, info, warn or error', 'info')
+    .action(async (flags: unknown) => {
+      const stopping = new AbortController();
+      for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stopping.abort());
+      const { parseOperatorSettings } = await import('../operator/settings.ts');
+      const settings = parseOperatorSettings(flags);
+      const { runOperator } = await import('../operator/operator.ts');
+      await runOperator(settings, stopping.signal);
+    });
+}

@@ -1,0 +1,407 @@
+# Generated from sidecar/config/spec.ts by `npm run generate`. Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: clusters.ringside.dev
+spec:
+  group: ringside.dev
+  scope: Namespaced
+  names:
+    kind: Cluster
+    listKind: ClusterList
+    plural: clusters
+    singular: cluster
+    shortNames:
+      - ring
+    categories:
+      - ringside
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Members
+          type: string
+          jsonPath: .status.members
+        - name: Converged
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Converged")].status
+        - name: Ownership
+          type: string
+          jsonPath: .spec.ownership.mode
+        - name: Key
+          type: string
+          jsonPath: .status.primaryKey
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+      schema:
+        openAPIV3Schema:
+          description: A ring of pods that agree on who owns each key. Pods join by the label ringside.dev/cluster.
+          type: object
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              description: How the members behave. Every field is optional.
+              default: {}
+              type: object
+              properties:
+                app:
+                  description: The app beside each sidecar.
+                  default: {}
+                  type: object
+                  properties:
+                    port:
+                      description: The port on which the app listens, on 127.0.0.1. Without it, members only answer lookups.
+                      type: integer
+                      minimum: 1
+                      maximum: 65535
+                    readyPath:
+                      description: A path that answers 2xx or 3xx while the app can own keys. Without it, an open port will do.
+                      type: string
+                      maxLength: 1024
+                      pattern: ^\/[!-~]*$
+                ownership:
+                  description: Who may serve a key.
+                  default: {}
+                  type: object
+                  properties:
+                    mode:
+                      default: affinity
+                      description: "With affinity, owners follow gossip: in a network partition both sides serve. Cannot change."
+                      type: string
+                      enum:
+                        - affinity
+                      x-kubernetes-validations:
+                        - rule: self == oldSelf
+                          message: cannot change; create another Cluster and move the pods to it
+                    minMembers:
+                      default: 1
+                      description: No key of a ring has an owner while fewer of its members are serving.
+                      type: integer
+                      minimum: 1
+                      maximum: 10000
+                placement:
+                  description: How keys are spread over members.
+                  default: {}
+                  type: object
+                  properties:
+                    partitions:
+                      default: 16384
+                      description: The number of partitions that keys hash to. Cannot change.
+                      type: integer
+                      minimum: 1
+                      maximum: 65536
+                      x-kubernetes-validations:
+                        - rule: self == oldSelf
+                          message: cannot change; create another Cluster and move the pods to it
+                    maxLoad:
+                      default: 1.1
+                      description: The most partitions that a member takes, as a multiple of its fair share.
+                      type: number
+                      minimum: 1
+                      maximum: 10
+                rings:
+                  default: []
+                  description: Rings besides `default`. Each places keys on the members that are on it.
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 32
+                        pattern: ^[a-z0-9][a-z0-9-]*$
+                        description: The name that requests and members use.
+                    required:
+                      - name
+                gossip:
+                  description: "Failure detection: a profile, and single overrides."
+                  default: {}
+                  type: object
+                  properties:
+                    profile:
+                      default: lan
+                      description: "The values of the other fields: for one data centre, for several, or for one machine."
+                      type: string
+                      enum:
+                        - lan
+                        - wan
+                        - local
+                    probeInterval:
+                      description: Time between probes. Detection time grows with it, and idle traffic falls.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('20ms') && duration(self) <= duration('1m')
+                          message: must be from 20ms to 1m
+                    probeTimeout:
+                      description: Longest wait for a direct reply, and then for an indirect one. The first wait follows measured round trips, down to a fifth of this.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('10ms') && duration(self) <= duration('30s')
+                          message: must be from 10ms to 30s
+                    indirectProbes:
+                      type: integer
+                      minimum: 0
+                      maximum: 16
+                      description: Members asked to probe a target that did not reply.
+                    linkProbes:
+                      type: boolean
+                      description: Also probe over the link when a datagram gets no reply.
+                    suspicionMultiplier:
+                      type: number
+                      minimum: 1
+                      maximum: 100
+                      description: A confirmed suspect dies after this × probeInterval × max(1, (1 + log10 members) / 2).
+                    suspicionMaxMultiplier:
+                      type: number
+                      minimum: 1
+                      maximum: 100
+                      description: A suspect that nobody else confirms gets this many times longer.
+                    localHealthMax:
+                      type: integer
+                      minimum: 1
+                      maximum: 32
+                      description: A member that doubts its own health stretches its probes up to this many times. 1 turns that off.
+                    gossipInterval:
+                      description: Time between repeats of a change. Its first sending does not wait.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('10ms') && duration(self) <= duration('1m')
+                          message: must be from 10ms to 1m
+                    gossipFanout:
+                      type: integer
+                      minimum: 1
+                      maximum: 32
+                      description: Members sent each repeat.
+                    retransmitMultiplier:
+                      type: integer
+                      minimum: 1
+                      maximum: 32
+                      description: Each member sends a change this × ceil(log10(members + 1)) times.
+                    gossipToDeadFor:
+                      description: How long a dead member still gets gossip, so that it can refute its death.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('0s') && duration(self) <= duration('1h')
+                          message: must be from 0s to 1h
+                    syncInterval:
+                      description: Time between full syncs, stretched by members / 8 above 8 members. Differing checksums start one sooner.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('24h')
+                          message: must be from 1s to 24h
+                    tombstoneTtl:
+                      description: How long a dead or departed member stays listed.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('24h')
+                          message: must be from 1s to 24h
+                    reconnectFor:
+                      description: How long dead members are still tried, which is what heals a partition when no seed spans it.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('0s') && duration(self) <= duration('720h')
+                          message: must be from 0s to 720h
+                    observers:
+                      type: integer
+                      minimum: 0
+                      maximum: 8
+                      description: Members that hold a link to each member, to notice its crash at once. 0 leaves crashes to suspicion.
+                    linkTimeout:
+                      description: Deadline for dialling a link, handshake included.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('100ms') && duration(self) <= duration('1m')
+                          message: must be from 100ms to 1m
+                    flapHalfLife:
+                      description: A member wrongly declared dead 3 times in about this long gets no keys until it has calmed down. 0s turns that off.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('0s') && duration(self) <= duration('1h')
+                          message: must be from 0s to 1h
+                encryption:
+                  description: Encryption between members, which is always on.
+                  default: {}
+                  type: object
+                  properties:
+                    cipher:
+                      default: xchacha20-poly1305
+                      description: Seals the datagrams that a member sends. Every member opens every cipher.
+                      type: string
+                      enum:
+                        - xchacha20-poly1305
+                        - aes-256-gcm
+                        - ascon-aead128
+                        - ascon-128
+                        - ascon-128a
+                        - ascon-80pq
+                api:
+                  description: Exceptions to the localhost port's guard against web pages.
+                  default: {}
+                  type: object
+                  properties:
+                    allowedHosts:
+                      default: []
+                      description: Host headers accepted besides localhost, on any port.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 253
+                        pattern: ^([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])$
+                    allowedOrigins:
+                      default: []
+                      description: Origins of the web pages that may call the localhost port.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 300
+                        pattern: ^[A-Za-z][A-Za-z0-9+.-]*:\/\/[^/ ]+$
+                sidecar:
+                  description: The sidecar container.
+                  default: {}
+                  type: object
+                  properties:
+                    resources:
+                      description: Compute resources of the injected container.
+                      type: object
+                      properties:
+                        requests:
+                          description: What the sidecar container is guaranteed.
+                          type: object
+                          additionalProperties:
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            pattern: ^[0-9]+(\.[0-9]+)?([mkMGT]|[KMGT]i)?$
+                            maxLength: 32
+                        limits:
+                          description: What the sidecar container may use at most.
+                          type: object
+                          additionalProperties:
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            pattern: ^[0-9]+(\.[0-9]+)?([mkMGT]|[KMGT]i)?$
+                            maxLength: 32
+                    logLevel:
+                      default: info
+                      description: The least severe level that is logged.
+                      type: string
+                      enum:
+                        - debug
+                        - info
+                        - warn
+                        - error
+            status:
+              description: What the members report.
+              type: object
+              properties:
+                observedGeneration:
+                  type: integer
+                  minimum: 0
+                  maximum: 9007199254740991
+                  description: The generation of the spec that the operator last saw.
+                pods:
+                  type: integer
+                  minimum: 0
+                  maximum: 2147483647
+                  description: Pods with this Cluster's label that are neither finished nor terminating.
+                servingMembers:
+                  type: integer
+                  minimum: 0
+                  maximum: 2147483647
+                  description: Of those pods, the ones whose member reports that it is serving.
+                members:
+                  type: string
+                  description: servingMembers/pods, for display.
+                primaryKey:
+                  description: The id of the key that encrypts.
+                  type: string
+                conditions:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: Ready or Converged.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether the condition holds.
+                      reason:
+                        type: string
+                        description: Why, in one word that programs can match.
+                      message:
+                        type: string
+                        description: Why, for people.
+                      observedGeneration:
+                        type: integer
+                        minimum: 0
+                        maximum: 9007199254740991
+                        description: The generation of the spec that this was judged against.
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When `status` last changed.
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  description: "Ready: enough members serve for keys to have owners. Converged: all pods agree on the ring."
+              required:
+                - observedGeneration
+                - pods
+                - servingMembers
+                - members
+                - conditions
+          x-kubernetes-validations:
+            - rule: size(self.metadata.name) <= 54 && !self.metadata.name.contains('.')
+              message: the name must have at most 54 characters and no dot, since a Service is named after it

@@ -1,0 +1,31 @@
+/** The names by which a Cluster, its pods and the objects made for it find each other. */
+import { API_GROUP } from '../../sidecar/config/spec.ts';
+
+/** On a pod, and on each object made for a Cluster: the Cluster's name. */
+export const CLUSTER_LABEL = `${API_GROUP}/cluster`;
+export const MANAGED_BY_LABEL = 'app.kubernetes.io/managed-by';
+export const MANAGED_BY = 'ringside';
+
+export const ANNOTATIONS = {
+  weight: `${API_GROUP}/weight`,
+  rings: `${API_GROUP}/rings`,
+  appPort: `${API_GROUP}/app-port`,
+} as const;
+
+export const SIDECAR_CONTAINER = 'ringside';
+export const KEYRING_FILE = 'keyring.json';
+export const CONFIG_FILE = 'cluster.json';
+
+const OWNED_PREFIX = 'ringside-';
+const MAX_SERVICE_NAME_LENGTH = 63;
+export const MAX_CLUSTER_NAME_LENGTH = MAX_SERVICE_NAME_LENGTH - OWNED_PREFIX.length;
+
+/** The name of a Cluster's Secret, and of its headless Service. */
+export function ownedName(clusterName: string): string {
+  return `${OWNED_PREFIX}${clusterName}`;
+}
+
+/** Names a Cluster in queues, caches and logs. */
+export function clusterKey(namespace: string | undefined, name: string | undefined): string {
+  return `${namespace}/${name}`;
+}

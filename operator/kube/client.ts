@@ -1,0 +1,225 @@
+/**
+ * The one file that knows @kubernetes/client-node, which finds the server and keeps credentials fresh.
+ * Requests are plain JSON: its typed calls drop and rename fields, and have no deadline.
+ */
+import { once } from 'node:events';
+import type { IncomingMessage } from 'node:http';
+import { Agent, request, type RequestOptions } from 'node:https';
+import { KubeConfig } from '@kubernetes/client-node';
+import * as z from 'zod';
+import { UserError, messageOf } from '../../sidecar/errors/user-error.ts';
+import type { Counter } from '../../sidecar/telemetry/metrics.ts';
+import { MANAGED_BY } from '../cluster/names.ts';
+import { parseJson, readBody, readLines } from '../read-body.ts';
+import {
+  KubeError,
+  type Kube,
+  type ObjectName,
+  type Selection,
+  type WatchEvent,
+  type Write,
+} from './kube.ts';
+import { SECRETS, type KubeObject, type Resource } from './resources.ts';
+
+const CALL_TIMEOUT_MS = 5000;
+const PAGE_TIMEOUT_MS = 30_000;
+/** The server ends each watch after this long, so one that outlasts it has gone silent. */
+const WATCH_SECONDS = 45;
+const PAGE_ITEMS = 250;
+const MAX_BODY_BYTES = 64 * 1024 * 1024;
+const MAX_CONNECTIONS = 32;
+
+const versioned = z.object({ metadata: z.object({ resourceVersion: z.string() }) });
+const pageSchema = z.object({
+  metadata: z.object({ resourceVersion: z.string(), continue: z.string().optional() }),
+  items: z.array(z.unknown()),
+});
+const eventSchema = z.object({ type: z.string(), object: z.unknown() });
+const failureSchema = z.object({ code: z.number(), reason: z.string(), message: z.string() }).partial();
+
+interface Call {
+  verb: 'get' | 'list' | 'watch' | 'create' | 'patch';
+  resource: Resource;
+  path: string;
+  query?: Record<string, string | undefined>;
+  body?: unknown;
+  timeoutMs: number;
+  signal?: AbortSignal;
+}
+
+const METHODS = { get: 'GET', list: 'GET', watch: 'GET', create: 'POST', patch: 'PATCH' } as const;
+
+export class KubeClient implements Kube {
+  readonly #config: KubeConfig;
+  readonly #server: string;
+  readonly #requests: Counter<'verb' | 'code'>;
+  /** The library makes an agent for each call, and so a TLS handshake. Only a proxy needs its agent. */
+  readonly #agent: Agent | undefined;
+
+  /** Finds the server in KUBECONFIG, ~/.kube/config or the pod's service account, in that order. */
+  static fromEnvironment(requests: Counter<'verb' | 'code'>): KubeClient {
+    const config = new KubeConfig();
+    try {
+      config.loadFromDefault();
+    } catch (error) {
+      // Later lines quote the file, which holds credentials.
+      throw new UserError(`cannot read the kubeconfig: ${messageOf(error).replace(/\n.*/s, '')}`);
+    }
+    return new KubeClient(config, requests);
+  }
+
+  constructor(config: KubeConfig, requests: Counter<'verb' | 'code'>) {
+    const cluster = config.getCurrentCluster();
+    // Having found nothing, the library guesses http://localhost:8080.
+    if (!cluster?.server.startsWith('https:')) {
+      throw new UserError('found no https:// Kubernetes API server; run in a pod, or set KUBECONFIG');
+    }
+    this.#config = config;
+    this.#server = cluster.server.replace(/\/$/, '');
+    this.#requests = requests;
+    this.#agent = cluster.proxyUrl ? undefined : new Agent({ keepAlive: true, maxSockets: MAX_CONNECTIONS });
+  }
+
+  async get<Item extends KubeObject>(resource: Resource<Item>, name: ObjectName): Promise<Item | undefined> {
+    try {
+      const path = pathOf(resource, name.namespace, name.name);
+      return resource.schema.parse(
+        await this.#json({ verb: 'get', resource, path, timeoutMs: CALL_TIMEOUT_MS }),
+      );
+    } catch (error) {
+      if (error instanceof KubeError && error.status === 404) return undefined;
+      throw error;
+    }
+  }
+
+  async list<Item extends KubeObject>(
+    resource: Resource<Item>,
+    { labelSelector, signal }: Selection,
+  ): Promise<{ items: Item[]; resourceVersion: string }> {
+    const call = { verb: 'list', resource, path: pathOf(resource), timeoutMs: PAGE_TIMEOUT_MS } as const;
+    const items: Item[] = [];
+    for (let next: string | undefined; ;) {
+      const query = { labelSelector, limit: String(PAGE_ITEMS), continue: next };
+      const page = pageSchema.parse(await this.#json({ ...call, query, signal }));
+      items.push(...page.items.map((item) => resource.schema.parse(item)));
+      next = page.metadata.continue;
+      if (!next) return { items, resourceVersion: page.metadata.resourceVersion };
+    }
+  }
+
+  async *watch<Item extends KubeObject>(
+    resource: Resource<Item>,
+    { labelSelector, signal }: Selection,
+    since: string,
+  ): AsyncGenerator<WatchEvent<Item>> {
+    const call: Call = {
+      verb: 'watch',
+      resource,
+      path: pathOf(resource),
+      query: {
+        watch: 'true',
+        allowWatchBookmarks: 'true',
+        timeoutSeconds: String(WATCH_SECONDS),
+        resourceVersion: since,
+        labelSelector,
+      },
+      timeoutMs: WATCH_SECONDS * 1000 + CALL_TIMEOUT_MS,
+      signal,
+    };
+    for await (const line of readLines(this.#send(call), MAX_BODY_BYTES)) {
+      const { type, object } = eventSchema.parse(parseJson(line));
+      if (type === 'ERROR') throw refusal(call, 500, object);
+      const { resourceVersion } = versioned.parse(object).metadata;
+      if (type === 'BOOKMARK') {
+        yield { type: 'bookmark', resourceVersion };
+      } else {
+        const item = resource.schema.parse(object);
+        yield { type: type === 'DELETED' ? 'deleted' : 'changed', item, resourceVersion };
+      }
+    }
+  }
+
+  async write(write: Write): Promise<void> {
+    const { verb, resource } = write;
+    const { namespace, name } = write.object.metadata;
+    const call = { verb, resource, query: { fieldManager: MANAGED_BY }, timeoutMs: CALL_TIMEOUT_MS };
+    if (write.verb === 'create') {
+      const body = { apiVersion: resource.apiVersion, kind: resource.kind, ...write.object };
+      await this.#json({ ...call, path: pathOf(resource, namespace), body });
+    } else {
+      // The server compares the patched object's version with its own, and answers 409 if they differ.
+      const value = write.object.metadata.resourceVersion;
+      const body = [{ op: 'replace', path: '/metadata/resourceVersion', value }, ...write.operations];
+      await this.#json({ ...call, path: pathOf(resource, namespace, name, write.subresource), body });
+    }
+  }
+
+  async #json(call: Call): Promise<unknown> {
+    return parseJson(await readBody(this.#send(call), MAX_BODY_BYTES));
+  }
+
+  /** The body of a successful response. The deadline runs until its last byte. */
+  async *#send(call: Call): AsyncGenerator<Buffer> {
+    const { verb, resource, timeoutMs, signal } = call;
+    const options = await this.#requestOptions(call);
+    const outgoing = request(this.#urlOf(call), { ...options, signal });
+    let isLate = false;
+    const deadline = setTimeout(() => {
+      isLate = true;
+      outgoing.destroy();
+    }, timeoutMs);
+    let status: number | undefined;
+    try {
+      // An error after the response has begun also ends its body, which is where it is handled.
+      outgoing.on('error', () => {}).end(call.body === undefined ? undefined : JSON.stringify(call.body));
+      const [response] = (await once(outgoing, 'response')) as [IncomingMessage];
+      status = response.statusCode ?? 0;
+      if (status >= 300) throw refusal(call, status, parseJson(await readBody(response, MAX_BODY_BYTES)));
+      yield* response;
+    } catch (error) {
+      if (error instanceof KubeError) throw error;
+      const cause = isLate ? `the API server took over ${timeoutMs} ms` : messageOf(error);
+      throw new Error(`cannot ${verb} ${resource.plural}: ${cause}`, { cause: error });
+    } finally {
+      clearTimeout(deadline);
+      this.#requests.inc({ verb, code: String(status ?? 'none') });
+    }
+  }
+
+  async #requestOptions({ verb }: Call): Promise<RequestOptions> {
+    const headers = {
+      Accept: 'application/json',
+      'Content-Type': verb === 'patch' ? 'application/json-patch+json' : 'application/json',
+      'User-Agent': 'ringside-operator',
+    };
+    const options: RequestOptions = { method: METHODS[verb], headers };
+    await this.#config.applyToHTTPSOptions(options);
+    return { ...options, agent: this.#agent ?? options.agent };
+  }
+
+  #urlOf({ path, query = {} }: Call): URL {
+    const url = new URL(this.#server + path);
+    for (const [name, value] of Object.entries(query)) {
+      if (value !== undefined) url.searchParams.set(name, value);
+    }
+    return url;
+  }
+}
+
+function pathOf(
+  { apiVersion, plural }: Resource,
+  namespace?: string,
+  ...rest: (string | undefined)[]
+): string {
+  const segments = [...(namespace === undefined ? [] : ['namespaces', namespace]), plural, ...rest];
+  const encoded = segments.filter((segment) => segment !== undefined).map(encodeURIComponent);
+  return `/${apiVersion.includes('/') ? 'apis' : 'api'}/${apiVersion}/${encoded.join('/')}`;
+}
+
+function refusal({ verb, resource, body }: Call, status: number, answer: unknown): KubeError {
+  const { code = status, reason = 'no reason given', message } = failureSchema.safeParse(answer).data ?? {};
+  // A complaint about a body may quote it. A 403 is about rights or a quota, and says which.
+  const mayQuoteSecret = resource === SECRETS && body !== undefined && code !== 403;
+  const detail = mayQuoteSecret ? reason : (message ?? reason);
+  return new KubeError(code, `cannot ${verb} ${resource.plural}: ${code} ${detail}`);
+}

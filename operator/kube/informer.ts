@@ -1,0 +1,106 @@
+import { messageOf } from '../../sidecar/errors/user-error.ts';
+import type { Logger } from '../../sidecar/telemetry/logger.ts';
+import { backoffMs, pause } from '../backoff.ts';
+import type { Kube, Selection } from './kube.ts';
+import type { KubeObject, Resource } from './resources.ts';
+
+const RETRY = { firstMs: 500, maxMs: 30_000 };
+/** A fresh list mends whatever a watch missed, and has every group looked at again. */
+const RELIST_MS = 10 * 60_000;
+/** Keeps a server or proxy that ends each watch at once from being asked in a tight loop. */
+const MIN_WATCH_MS = 1000;
+
+export interface InformerOptions<Item extends KubeObject> {
+  kube: Kube;
+  resource: Resource<Item>;
+  labelSelector?: string;
+  /** Items are looked up, and changes announced, by group. */
+  groupOf(item: Item): string;
+  onChange(group: string): void;
+  log: Logger;
+}
+
+/** A cache of one kind, kept current by list and watch. No failure ends it. */
+export class Informer<Item extends KubeObject> {
+  readonly #options: InformerOptions<Item>;
+  readonly #byUid = new Map<string, Item>();
+  readonly #groups = new Map<string, Set<Item>>();
+  #confirmedAtMs: number | undefined;
+  #failures = 0;
+
+  constructor(options: InformerOptions<Item>) {
+    this.#options = options;
+  }
+
+  get plural(): string {
+    return this.#options.resource.plural;
+  }
+
+  /** Time since the API server last showed the cache to be current. Nothing until it is first filled. */
+  get ageMs(): number | undefined {
+    return this.#confirmedAtMs === undefined ? undefined : performance.now() - this.#confirmedAtMs;
+  }
+
+  all(): Item[] {
+    return [...this.#byUid.values()];
+  }
+
+  group(group: string): Item[] {
+    return [...(this.#groups.get(group) ?? [])];
+  }
+
+  /** Returns only once `signal` aborts. */
+  async run(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      try {
+        await this.#listAndWatch({ labelSelector: this.#options.labelSelector, signal });
+      } catch (error) {
+        if (signal.aborted) return;
+        this.#options.log.warn({ resource: this.plural, error: messageOf(error) }, 'a cache is behind');
+        await pause(backoffMs(RETRY, ++this.#failures), signal);
+      }
+    }
+  }
+
+  async #listAndWatch(selection: Selection): Promise<void> {
+    const { kube, resource } = this.#options;
+    const list = await kube.list(resource, selection);
+    for (const item of this.all()) this.#remove(item);
+    for (const item of list.items) this.#add(item);
+    this.#confirmedAtMs = performance.now();
+
+    const relistAtMs = performance.now() + RELIST_MS;
+    let { resourceVersion } = list;
+    while (performance.now() < relistAtMs && !selection.signal.aborted) {
+      const shortest = pause(MIN_WATCH_MS, selection.signal);
+      for await (const event of kube.watch(resource, selection, resourceVersion)) {
+        if (event.type !== 'bookmark') this.#remove(event.item);
+        if (event.type === 'changed') this.#add(event.item);
+        resourceVersion = event.resourceVersion;
+        this.#confirmedAtMs = performance.now();
+      }
+      // Not reset by a good list: if only watching fails, the lists must still back off.
+      this.#failures = 0;
+      this.#confirmedAtMs = performance.now();
+      await shortest;
+    }
+  }
+
+  #add(item: Item): void {
+    const group = this.#options.groupOf(item);
+    this.#byUid.set(item.metadata.uid, item);
+    this.#groups.set(group, (this.#groups.get(group) ?? new Set<Item>()).add(item));
+    this.#options.onChange(group);
+  }
+
+  /** Goes by the cached copy, whose group may not be the newer copy's. */
+  #remove({ metadata: { uid } }: Item): void {
+    const cached = this.#byUid.get(uid);
+    if (!cached) return;
+    const group = this.#options.groupOf(cached);
+    this.#byUid.delete(uid);
+    this.#groups.get(group)?.delete(cached);
+    if (this.#groups.get(group)?.size === 0) this.#groups.delete(group);
+    this.#options.onChange(group);
+  }
+}

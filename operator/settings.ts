@@ -1,0 +1,28 @@
+import * as z from 'zod';
+import { explainIssues } from '../sidecar/config/explain.ts';
+import { oneOf, port, text } from '../sidecar/config/fields.ts';
+import { logLevel } from '../sidecar/config/spec.ts';
+import { UserError } from '../sidecar/errors/user-error.ts';
+
+const objectName = text(/^[a-z0-9][a-z0-9-]*$/, 63, '1 to 63 lower-case letters, digits or dashes');
+const portFlag = z.preprocess((value) => (/^\d+$/.test(String(value)) ? Number(value) : value), port);
+
+const settingsSchema = z.object({
+  sidecarImage: text(/^\S+$/, 512, 'an image, such as registry.example.com/ringside:0.1.0'),
+  sidecarPullPolicy: oneOf(['Always', 'IfNotPresent', 'Never']),
+  namespace: objectName,
+  webhookName: objectName,
+  webhookPort: portFlag,
+  metricsPort: portFlag,
+  logLevel,
+});
+
+export type OperatorSettings = z.output<typeof settingsSchema>;
+
+/** Throws a UserError that names each wrong flag, its value and what is allowed. */
+export function parseOperatorSettings(flags: unknown): OperatorSettings {
+  const result = settingsSchema.safeParse(flags);
+  if (result.success) return result.data;
+  const flagOf = ([key]: PropertyKey[]): string => `--${String(key).replace(/[A-Z]/g, '-$&').toLowerCase()}`;
+  throw new UserError(explainIssues(result.error, flags, flagOf).join('\n'));
+}
