@@ -1,0 +1,16 @@
+ARG BASE_IMAGE=node:24-slim
+FROM ${BASE_IMAGE}
+
+# Run `npm ci` first: it bundles Ringside and its libraries into dist/.
+COPY --chmod=755 dist /opt/ringside/dist
+
+# The link is for `kubectl exec POD -c ringside -- ringside members`.
+RUN echo '{"type": "module"}' > /opt/ringside/package.json \
+ && ln -s /opt/ringside/dist/ringside.js /usr/local/bin/ringside
+
+# A number, so that the kubelet can verify runAsNonRoot. Nothing is written to disk.
+USER 65532:65532
+
+# A small young generation halves memory under load, for at most 10% more CPU.
+ENTRYPOINT ["node", "--max-semi-space-size=4", "/opt/ringside/dist/ringside.js"]
+CMD ["--help"]
