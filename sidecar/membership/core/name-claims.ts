@@ -1,0 +1,60 @@
+import type { Context } from './context.ts';
+import type { Judge } from './judge.ts';
+import { isLive, type Member, type Peer } from './member.ts';
+import type { Prober } from './prober.ts';
+
+export interface Newcomer extends Peer {
+  readonly name: string;
+}
+
+/** Decides on a newcomer that has a live member's name: the holder keeps it if it answers one probe. */
+export class NameClaims {
+  readonly #context: Context;
+  readonly #judge: Judge;
+  readonly #prober: Prober;
+  /** The newcomers that wait on each holder's probe. */
+  readonly #waiting = new Map<string, Set<string>>();
+
+  constructor(context: Context, judge: Judge, prober: Prober) {
+    this.#context = context;
+    this.#judge = judge;
+    this.#prober = prober;
+  }
+
+  /** Ends in a `verdict` effect, now or within one probe. */
+  vet({ name, instance, address }: Newcomer): void {
+    const { table } = this.#context;
+    const holder = table.getLive(instance)
+      ? undefined
+      : table.members().find((member) => member.name === name && isLive(member));
+    if (!holder || holder === table.self) return this.#answer(instance, holder);
+    const waiting = this.#waiting.get(holder.instance) ?? new Set();
+    this.#waiting.set(holder.instance, waiting.add(instance));
+    if (holder.address === address) this.onMissed(holder);
+    else this.#prober.probe(holder);
+  }
+
+  onAnswered(holder: Member): void {
+    this.#settle(holder.instance, holder);
+  }
+
+  onMissed({ instance }: Member): void {
+    if (!this.#waiting.has(instance)) return;
+    const holder = this.#context.table.getLive(instance);
+    if (holder) this.#judge.convict(holder, 'death_by_replacement', true);
+    this.onGone(instance);
+  }
+
+  onGone(instance: string): void {
+    this.#settle(instance, undefined);
+  }
+
+  #settle(instance: string, holder: Member | undefined): void {
+    for (const newcomer of this.#waiting.get(instance) ?? []) this.#answer(newcomer, holder);
+    this.#waiting.delete(instance);
+  }
+
+  #answer(newcomer: string, holder: Member | undefined): void {
+    this.#context.emit({ type: 'verdict', newcomer, holder });
+  }
+}
