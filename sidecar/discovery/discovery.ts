@@ -1,0 +1,44 @@
+import { parseAddress } from '../config/address.ts';
+import type { Settings } from '../config/load.ts';
+import type { Sealer } from '../crypto/sealer.ts';
+import type { Logger } from '../telemetry/logger.ts';
+import type { ThrottledLog } from '../telemetry/throttled-log.ts';
+import type { Links } from '../transport/links.ts';
+import { SeedResolver } from './dns.ts';
+import { Multicast } from './multicast.ts';
+import { RosterSeeds } from './roster.ts';
+import { SeedFile } from './seed-file.ts';
+import { Seeder, type Joinable } from './seeder.ts';
+import type { SeedSource } from './source.ts';
+
+export interface DiscoveryOptions {
+  settings: Pick<Settings, 'seeds' | 'seedsFile' | 'dnsServer' | 'multicast'>;
+  address: string;
+  ring: Joinable;
+  links: Links;
+  /** One that opens datagrams for ANY_INSTANCE. */
+  beaconSealer: Sealer;
+  log: Logger;
+  warnings: ThrottledLog;
+}
+
+/** A seeder over every source that the settings name. Multicast, if any, must be started first. */
+export function createDiscovery(options: DiscoveryOptions): {
+  seeder: Seeder;
+  multicast: Multicast | undefined;
+} {
+  const { settings, address, ring, log, warnings } = options;
+  const group = settings.multicast === undefined ? undefined : parseAddress(settings.multicast);
+  const ringSize = (): number => ring.live().length;
+  const multicast =
+    group && new Multicast({ group, address, sealer: options.beaconSealer, ringSize, warnings });
+  const sources: SeedSource[] = [
+    { seeds: settings.seeds },
+    new RosterSeeds(options.links, () => seeder.refresh()),
+    ...(settings.seedsFile === undefined ? [] : [new SeedFile(settings.seedsFile, log)]),
+    ...(multicast ? [multicast] : []),
+  ];
+  const resolver = new SeedResolver(settings.dnsServer);
+  const seeder = new Seeder({ sources, resolve: (name) => resolver.resolve(name), ring, log });
+  return { seeder, multicast };
+}

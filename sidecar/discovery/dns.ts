@@ -1,0 +1,43 @@
+import { Resolver, lookup } from 'node:dns/promises';
+import { DEFAULT_PORTS, formatAddress, parseAddress } from '../config/address.ts';
+import { MAX_SEEDS } from '../config/settings.ts';
+
+const QUERY = { timeout: 1000, tries: 2 };
+/** Each target of an SRV name costs more queries, and a few members are enough to join by. */
+const MAX_SRV_TARGETS = 32;
+
+/** Turns a seed's name into addresses: by SRV if it starts with `_`, and otherwise by A and AAAA. */
+export class SeedResolver {
+  readonly #resolver = new Resolver(QUERY);
+  readonly #hasOwnServer: boolean;
+
+  /** Without a `server`, names go to the system's resolver, with its hosts file and search domains. */
+  constructor(server: string | undefined) {
+    const address = server === undefined ? undefined : parseAddress(server, 53);
+    if (address) this.#resolver.setServers([formatAddress(address)]);
+    this.#hasOwnServer = address !== undefined;
+  }
+
+  async resolve(seed: string): Promise<string[]> {
+    const { host = seed, port = DEFAULT_PORTS.peer } = parseAddress(seed, DEFAULT_PORTS.peer) ?? {};
+    if (!host.startsWith('_')) return (await this.#addresses(host, port)).slice(0, MAX_SEEDS);
+    const records = (await this.#resolver.resolveSrv(host)).slice(0, MAX_SRV_TARGETS);
+    return anyOf(records.map((record) => this.#addresses(record.name, record.port)));
+  }
+
+  async #addresses(name: string, port: number): Promise<string[]> {
+    const hosts = this.#hasOwnServer
+      ? await anyOf([this.#resolver.resolve4(name), this.#resolver.resolve6(name)])
+      : (await lookup(name, { all: true })).map(({ address }) => address);
+    return hosts.map((host) => formatAddress({ host, port }));
+  }
+}
+
+/** All that the queries found. It fails only if they found nothing, and one failed. */
+async function anyOf(queries: Promise<string[]>[]): Promise<string[]> {
+  const results = await Promise.allSettled(queries);
+  const found = results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
+  const failure = results.find((result) => result.status === 'rejected');
+  if (failure && found.length === 0) throw failure.reason;
+  return found;
+}
