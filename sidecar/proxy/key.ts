@@ -1,0 +1,35 @@
+import { Problem } from '../errors/problem.ts';
+import { quote } from '../errors/quote.ts';
+
+export const MAX_KEY_BYTES = 1024;
+
+/** Returns a literal key if it is one. Throws `invalid_key`. */
+export function checkKey(key: string): string {
+  const fault = faultOf(key);
+  if (fault) throw new Problem('invalid_key', `The key ${quote(key)} ${fault}.`);
+  return key;
+}
+
+/** Reads a key from a path segment or a header, which Node gives as one character for each byte. */
+export function decodeKey(raw: string): string {
+  let key: string;
+  try {
+    // Raw bytes are escaped first, so that one strict UTF-8 decoder reads both forms.
+    key = decodeURIComponent(raw.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`));
+  } catch {
+    throw new Problem(
+      'invalid_key',
+      `The key ${quote(raw)} has a bad % escape, or is not UTF-8. Write % as %25.`,
+    );
+  }
+  return checkKey(key);
+}
+
+function faultOf(key: string): string | undefined {
+  if (key === '') return 'is empty';
+  if (key === '.' || key === '..') return 'cannot be a segment of a path';
+  const bytes = Buffer.byteLength(key);
+  if (bytes > MAX_KEY_BYTES) return `has ${bytes} bytes, and the limit is ${MAX_KEY_BYTES}`;
+  if (/\p{Cc}/u.test(key)) return 'has a control character';
+  return /\p{Cs}/u.test(key) ? 'has half of a surrogate pair, and so is not UTF-8' : undefined;
+}

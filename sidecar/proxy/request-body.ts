@@ -1,0 +1,69 @@
+import type { IncomingMessage } from 'node:http';
+import { STREAM_WINDOW_BYTES } from '../transport/stream.ts';
+import type { Upstream } from './hop.ts';
+
+/** More than a hop takes before its app has begun to read, so a refused request can always be sent again. */
+export const MAX_REPLAY_BYTES = 2 * STREAM_WINDOW_BYTES;
+
+/** Pumps a caller's body upstream, and keeps its start in case the request has to go elsewhere. */
+export class RequestBody {
+  readonly #request: IncomingMessage;
+  #upstream: Upstream | undefined;
+  #kept: Buffer[] | undefined = [];
+  #keptBytes = 0;
+  #hasEnded: boolean;
+  #isDiscarding = false;
+
+  constructor(request: IncomingMessage, hasBody: boolean, onProgress: () => void) {
+    this.#request = request;
+    this.#hasEnded = !hasBody;
+    if (!hasBody) return;
+    request.pause();
+    request.on('data', (chunk: Buffer) => {
+      if (this.#isDiscarding) return;
+      onProgress();
+      this.#keptBytes += chunk.length;
+      if (this.#keptBytes > MAX_REPLAY_BYTES) this.#kept = undefined;
+      this.#kept?.push(chunk);
+      if (!this.#upstream?.write(chunk)) request.pause();
+    });
+    request.on('end', () => {
+      this.#hasEnded = true;
+      this.#upstream?.end();
+    });
+  }
+
+  get canReplay(): boolean {
+    return this.#kept !== undefined;
+  }
+
+  /** Sends the body from its start. */
+  attach(upstream: Upstream): void {
+    this.#upstream = upstream;
+    let hasRoom = true;
+    for (const chunk of this.#kept ?? []) hasRoom = upstream.write(chunk);
+    if (this.#hasEnded) upstream.end();
+    else if (hasRoom) this.#request.resume();
+  }
+
+  detach(): void {
+    this.#upstream = undefined;
+    if (!this.#hasEnded) this.#request.pause();
+  }
+
+  resume(): void {
+    if (this.#upstream) this.#request.resume();
+  }
+
+  /** The app has answered, so the request will not be sent again. */
+  commit(): void {
+    this.#kept = undefined;
+  }
+
+  /** Reads the rest for nobody, since many clients finish writing before they read an answer. */
+  discard(): void {
+    this.#upstream = this.#kept = undefined;
+    this.#isDiscarding = true;
+    this.#request.resume();
+  }
+}

@@ -1,0 +1,21 @@
+import { STATUS_CODES, type ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { Delivered, Problem } from '../errors/problem.ts';
+
+export function respondWithProblem(response: ServerResponse, problem: Problem, delivered?: Delivered): void {
+  const { status, headers, body } = problem.toResponse(delivered);
+  // Named, since a head that could not be written leaves its reason phrase behind.
+  response.writeHead(status, STATUS_CODES[status], headers).end(body);
+}
+
+/** For a connection on which Node could not, or would not, make a response. */
+export function closeWithProblem(socket: Duplex, problem: Problem): void {
+  const { status, headers, body } = problem.toResponse();
+  const lines = Object.entries({ ...headers, Connection: 'close' }).map(
+    ([name, value]) => `${name}: ${value}\r\n`,
+  );
+  socket.on('error', () => {}).resume();
+  socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${lines.join('')}\r\n${body}`);
+  // Closing on unread bytes would reset the connection before the caller has read the answer.
+  setTimeout(() => socket.destroy(), 1000).unref();
+}
