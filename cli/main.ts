@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
 import { UserError } from '../sidecar/errors/user-error.ts';
 import { keygenCommand } from './keygen.ts';
+import { sidecarCommand } from './sidecar.ts';
 import { operatorCommand } from './operator.ts';
 
 // Each command imports its heavy parts when it runs, so that no command pays for another's.
@@ -10,6 +11,7 @@ const program = new Command('ringside')
   .description('One answer to "who owns this key?", and a proxy that takes requests there.')
   .version(manifest.version)
   .addCommand(operatorCommand())
+  .addCommand(sidecarCommand())
   .addCommand(keygenCommand());
 
 try {

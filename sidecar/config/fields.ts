@@ -14,6 +14,11 @@ export function decimal(min: number, max: number): z.ZodNumber {
   return z.number({ error }).min(min, { error }).max(max, { error });
 }
 
+/** Flags, variables and queries are text. What does not look like a number is left for `schema` to refuse. */
+export function numeric(schema: z.ZodNumber): z.ZodType<number> {
+  return z.preprocess((value) => (/^-?[\d.]+$/.test(String(value)) ? Number(value) : value), schema);
+}
+
 export function text(pattern: RegExp, maxLength: number, error: string): z.ZodString {
   return z.string({ error }).max(maxLength, { error }).regex(pattern, { error });
 }

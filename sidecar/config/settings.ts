@@ -2,16 +2,11 @@
 import { isIP } from 'node:net';
 import * as z from 'zod';
 import { DEFAULT_PORTS, parseAddress } from './address.ts';
-import { DEFAULT_RING, MAX_RINGS, identifier, list, port, ringName, weight } from './fields.ts';
+import { DEFAULT_RING, MAX_RINGS, identifier, list, numeric, port, ringName, weight } from './fields.ts';
 import { logLevel, specSchema } from './spec.ts';
 
 export const MAX_SEEDS = 1024;
 export const SEED_FORM = 'HOST:PORT, HOST, or an SRV name such as _ringside._tcp.example.org';
-
-/** Flags and variables are text. What does not look like a number is left for `schema` to refuse. */
-function numeric(schema: z.ZodNumber): z.ZodType<number> {
-  return z.preprocess((value) => (/^-?[\d.]+$/.test(String(value)) ? Number(value) : value), schema);
-}
 
 function commaSeparated(item: z.ZodString, maxItems: number): z.ZodType<string[]> {
   const split = (value: unknown): string[] => [...new Set(String(value).split(/[\s,]+/))].filter(Boolean);
@@ -76,6 +71,12 @@ export const memberSchema = z.object({
   seedsFile: file('a file with one seed on each line')
     .optional()
     .meta({ argument: 'FILE', description: 'A file of seeds, one on each line, read again when it changes' }),
+  dnsServer: satisfying((value) => isIP(parseAddress(value, 53)?.host ?? ''), 'IP or IP:PORT')
+    .optional()
+    .meta({
+      argument: 'IP:PORT',
+      description: "The DNS server to ask for seeds, such as Consul's (default: the system's resolver)",
+    }),
   multicast: satisfying(isMulticastGroup, 'a multicast GROUP:PORT, such as 239.255.74.1:7409')
     .optional()
     .meta({ argument: 'GROUP:PORT', description: 'Find members on this LAN by multicast (default: off)' }),

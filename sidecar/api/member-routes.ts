@@ -1,0 +1,120 @@
+import * as z from 'zod';
+import { section, text, weight } from '../config/fields.ts';
+import type { ClusterKeys } from '../crypto/cluster-keys.ts';
+import type { Sealer } from '../crypto/sealer.ts';
+import { Problem } from '../errors/problem.ts';
+import { MAX_META_BYTES, metaBytes } from '../membership/core/member.ts';
+import type { Membership } from '../membership/membership.ts';
+import type { MembershipStatistics } from '../membership/statistics.ts';
+import type { Routes } from './api.ts';
+import { memberSchema, memberView, membersSchema, membersView, roundMs } from './views.ts';
+
+const META_NAME = 'names of letters, digits and ._/- that start with a letter or digit, at most 63 long';
+
+const changeSchema = section({
+  weight: weight.optional(),
+  meta: z
+    .record(text(/^[A-Za-z0-9][\w./-]*$/, 63, META_NAME), z.string({ error: 'text' }), {
+      error: `an object of texts, with ${META_NAME}`,
+    })
+    .optional()
+    .describe(`Replaces all metadata. At most ${MAX_META_BYTES} bytes as JSON.`),
+});
+
+const selfSchema = memberSchema.extend({
+  cluster: z.string(),
+  startedAt: z.int().describe('Unix milliseconds.'),
+  whyNotServing: z.string().nullable(),
+  whyAlone: z.string().nullable().describe('Why it has found no other member, if it has not.'),
+  encryption: z.object({ cipher: z.string(), primaryKey: z.string(), keys: z.array(z.string()) }),
+  protocol: z.object({
+    checksum: z.string(),
+    localHealth: z.int().describe('The factor by which its probes are stretched; 1 is healthy.'),
+    roundTripMs: z.number().nullable().describe('Smoothed over its probes.'),
+    records: z.int().describe('Instances in its table, tombstones included.'),
+    queuedRumors: z.int(),
+    lostMembers: z.int().describe('Dead members that it still tries to reach.'),
+    blocked: z.array(z.enum(['udp', 'tcp'])),
+    counts: z.record(z.string(), z.int()).describe('Protocol events since it started.'),
+  }),
+});
+export type SelfDescription = z.output<typeof selfSchema>;
+
+export interface MemberRoutesOptions {
+  cluster: string;
+  membership: Membership;
+  statistics: MembershipStatistics;
+  keys: ClusterKeys;
+  sealer: Sealer;
+  whyNotServing(): string | undefined;
+  whyAlone(): string | undefined;
+}
+
+/** Who is in the cluster, and who this member is. */
+export function memberRoutes(options: MemberRoutesOptions): Routes {
+  const { membership } = options;
+  return (api) => {
+    api.get(
+      '/v1/members',
+      { schema: { summary: 'Every member known here', response: { 200: membersSchema } } },
+      () => membersView(membership),
+    );
+    api.get(
+      '/v1/self',
+      { schema: { summary: 'This member, with protocol statistics', response: { 200: selfSchema } } },
+      () => describeSelf(options),
+    );
+    api.patch(
+      '/v1/self',
+      {
+        schema: {
+          summary: "Set this member's weight or metadata, until it restarts",
+          body: changeSchema,
+          response: { 200: selfSchema },
+        },
+      },
+      ({ body }) => {
+        const bytes = metaBytes(body.meta ?? {});
+        if (bytes > MAX_META_BYTES) {
+          throw new Problem(
+            'too_large',
+            `meta is ${bytes} bytes as JSON, and the limit is ${MAX_META_BYTES}.`,
+          );
+        }
+        const { self } = membership;
+        const next = { weight: body.weight ?? self.weight, meta: body.meta ?? self.meta };
+        const isChange =
+          next.weight !== self.weight || JSON.stringify(next.meta) !== JSON.stringify(self.meta);
+        if (isChange) membership.update(next);
+        return describeSelf(options);
+      },
+    );
+  };
+}
+
+function describeSelf(options: MemberRoutesOptions): SelfDescription {
+  const { membership, statistics, keys } = options;
+  const { localHealth, roundTripMs, queuedRumors, lostMembers } = membership.swim.state;
+  return {
+    ...memberView(membership.self, membership),
+    cluster: options.cluster,
+    startedAt: membership.self.startedAtMs,
+    whyNotServing: options.whyNotServing() ?? null,
+    whyAlone: options.whyAlone() ?? null,
+    encryption: {
+      cipher: options.sealer.cipher,
+      primaryKey: keys.primary.id,
+      keys: keys.all.map((key) => key.id),
+    },
+    protocol: {
+      checksum: membership.checksum,
+      localHealth,
+      roundTripMs: roundMs(roundTripMs),
+      records: membership.swim.table.size,
+      queuedRumors,
+      lostMembers,
+      blocked: statistics.blocked,
+      counts: Object.fromEntries(statistics.counts),
+    },
+  };
+}

@@ -1,0 +1,110 @@
+import type { RequestListener } from 'node:http';
+import { fastify, type FastifyReply, type FastifyRequest, type FastifySchemaCompiler } from 'fastify';
+import type { ZodTypeProvider } from 'fastify-type-provider-zod';
+import * as z from 'zod';
+import { explainIssues } from '../config/explain.ts';
+import { Problem } from '../errors/problem.ts';
+import { quote } from '../errors/quote.ts';
+import { codeOf, messageOf } from '../errors/user-error.ts';
+import { MAX_HEAD_BYTES } from '../proxy/hop.ts';
+import { readTimeoutMs } from '../proxy/route.ts';
+import type { Logger } from '../telemetry/logger.ts';
+import type { Api, Routes } from './api.ts';
+
+/** Room for 10,000 keys of the greatest length. */
+export const MAX_JSON_BYTES = 16 * 1024 * 1024;
+
+const PART_NAMES: Record<string, string> = { body: 'the body', querystring: 'the query', params: 'the path' };
+
+/** The API as a request listener, for the localhost server to call. */
+export async function createApi(parts: Routes[], log: Logger): Promise<RequestListener> {
+  const onError = (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
+    const problem = problemOf(error, request.url);
+    if (problem.code === 'internal') log.error({ err: error }, 'the API failed');
+    const isWrite = ['PUT', 'PATCH', 'DELETE'].includes(request.method) && problem.code !== 'internal';
+    const { status, headers, body } = problem.toResponse(isWrite ? 'no' : undefined);
+    // As bytes, or fastify would add a charset to the content type.
+    void reply.code(status).headers(headers).send(Buffer.from(body));
+  };
+  const api = createFastify(onError);
+  api.setErrorHandler(onError);
+  api.setNotFoundHandler(({ method, url }) => {
+    const hint = 'See /v1/openapi.json. To reach an app, add a Ringside-Key header.';
+    throw new Problem('unknown_route', `The API has no ${method} ${quote(url.split('?', 1)[0])}. ${hint}`);
+  });
+  api.addHook('onRequest', (request, _reply, done) => {
+    // Every call answers at once, and so within any deadline that can be read.
+    readTimeoutMs(request.raw);
+    // A body is JSON whatever it claims to be, and fastify refuses some claims outright.
+    delete request.raw.headers['content-type'];
+    done();
+  });
+  api.removeAllContentTypeParsers();
+  api.addContentTypeParser('*', { parseAs: 'buffer' }, async (_request: unknown, body: Buffer) =>
+    parseJson(body),
+  );
+
+  let document: Promise<object> | undefined;
+  const describe: Routes = (target) => {
+    target.get('/v1/openapi.json', { schema: { summary: 'This document' } }, () => {
+      // Loaded on demand, since few processes are ever asked.
+      document ??= import('./openapi.ts').then(({ describeApi }) => describeApi(createFastify(onError), all));
+      return document;
+    });
+  };
+  const all = [...parts, describe];
+  for (const addRoutes of all) addRoutes(api);
+  await api.ready();
+  return (request, response) => api.routing(request, response);
+}
+
+function createFastify(onError: (error: Error, request: FastifyRequest, reply: FastifyReply) => void): Api {
+  return fastify({
+    bodyLimit: MAX_JSON_BYTES,
+    routerOptions: { maxParamLength: MAX_HEAD_BYTES },
+    frameworkErrors: onError,
+    // With these, fastify never loads Ajv or its serializer. Response schemas give types and documentation.
+    schemaController: {
+      compilersFactory: {
+        buildValidator: (() => compileValidator) as never,
+        buildSerializer: (() => () => JSON.stringify) as never,
+      },
+    },
+  }).withTypeProvider<ZodTypeProvider>();
+}
+
+const compileValidator: FastifySchemaCompiler<z.ZodType> =
+  ({ schema, httpPart = '' }) =>
+  (given: unknown) => {
+    // fastify gives null for a request without a body.
+    const input = given ?? {};
+    const result = schema.safeParse(input);
+    if (result.success) return { value: result.data };
+    const part = PART_NAMES[httpPart] ?? httpPart;
+    const faults = explainIssues(result.error, input, (path) =>
+      path.length > 0 ? `${path.join('.')} in ${part}` : part,
+    );
+    return { error: new Problem('invalid_request', `${faults.join('. ')}.`) };
+  };
+
+function parseJson(body: Buffer): unknown {
+  try {
+    const text = new TextDecoder('utf-8', { fatal: true }).decode(body);
+    return text.trim() === '' ? {} : JSON.parse(text);
+  } catch (error) {
+    throw new Problem('invalid_request', `The body is not JSON: ${messageOf(error)}.`);
+  }
+}
+
+function problemOf(error: unknown, url: string): Problem {
+  if (error instanceof Problem) return error;
+  const code = codeOf(error);
+  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE')
+    return new Problem('too_large', `The body is over ${MAX_JSON_BYTES} bytes.`);
+  if (code === 'FST_ERR_BAD_URL') {
+    const detail = `The path ${quote(url)} has a bad % escape, or is not UTF-8. Write % as %25.`;
+    return new Problem(url.startsWith('/v1/owner/') ? 'invalid_key' : 'invalid_request', detail);
+  }
+  const isCallers = z.object({ statusCode: z.number().lt(500) }).safeParse(error).success;
+  return new Problem(isCallers ? 'invalid_request' : 'internal', messageOf(error));
+}

@@ -1,0 +1,42 @@
+import { statSync } from 'node:fs';
+import { messageOf } from '../errors/user-error.ts';
+import type { Logger } from '../telemetry/logger.ts';
+import { readTextFile } from './text-file.ts';
+
+const POLL_MS = 500;
+
+export interface WatchedFile {
+  path: string;
+  /** Such as "keyring", for messages. */
+  what: string;
+  /** The text that is in force. */
+  text: string;
+  log: Logger;
+  /** Throws if the new text is unusable, having changed nothing. */
+  apply: (text: string) => void | Promise<void>;
+}
+
+/**
+ * Applies a file again whenever its text changes, for the life of the process. It polls the
+ * text, since Kubernetes swaps a symbolic link above the file and editors replace it.
+ */
+export function watchFile({ path, what, text, log, apply }: WatchedFile): void {
+  let lastText = text;
+  let lastFault: string | undefined;
+  const poll = async (): Promise<void> => {
+    // A pipe can be read only once.
+    if (statSync(path, { throwIfNoEntry: false })?.isFIFO()) return;
+    const next = readTextFile(path, what);
+    if (next === lastText) return;
+    lastText = next;
+    await apply(next);
+    lastFault = undefined;
+    log.info({ path }, `reloaded the ${what}`);
+  };
+  const report = (error: unknown): void => {
+    const fault = messageOf(error);
+    if (fault !== lastFault) log.error({ path }, `${fault}; the previous ${what} stays in force`);
+    lastFault = fault;
+  };
+  setInterval(() => void poll().catch(report), POLL_MS).unref();
+}

@@ -1,0 +1,198 @@
+/** The composition root: it makes each part of one member, and starts and stops them in order. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { eventRoutes } from './api/event-routes.ts';
+import { memberRoutes } from './api/member-routes.ts';
+import { ringRoutes } from './api/ring-routes.ts';
+import { createApi } from './api/server.ts';
+import { loadSpec, ringNames, type Settings } from './config/load.ts';
+import { readTextFile } from './config/text-file.ts';
+import { watchFile } from './config/watch-file.ts';
+import { openKeyringFile } from './crypto/keyring-file.ts';
+import { ANY_INSTANCE, Sealer, randomInstance } from './crypto/sealer.ts';
+import { createDiscovery } from './discovery/discovery.ts';
+import type { Joinable } from './discovery/seeder.ts';
+import type { Member } from './membership/core/member.ts';
+import { Membership } from './membership/membership.ts';
+import { NameGuard } from './membership/name-guard.ts';
+import { MembershipStatistics } from './membership/statistics.ts';
+import { Placement } from './placement/placement.ts';
+import { AppHealth } from './proxy/app-health.ts';
+import { createAppPool } from './proxy/app-pool.ts';
+import { Deliveries } from './proxy/deliveries.ts';
+import { LocalServer } from './proxy/local-server.ts';
+import { Router } from './proxy/router.ts';
+import { WebGuard } from './proxy/web-guard.ts';
+import { Serving } from './serving.ts';
+import { reportStatus } from './status-reporter.ts';
+import { createHealthServer } from './telemetry/health-server.ts';
+import type { Logger } from './telemetry/logger.ts';
+import { Metrics } from './telemetry/metrics.ts';
+import { ThrottledLog } from './telemetry/throttled-log.ts';
+import { Datagrams } from './transport/datagrams.ts';
+import { observeLinks } from './transport/link-telemetry.ts';
+import { Links } from './transport/links.ts';
+import { listen } from './transport/listen.ts';
+import { findOwnAddress } from './transport/own-address.ts';
+
+/** The longest that silent seeds, or a slow first check of the app, hold up the first answer. */
+const FIRST_ROUND_MS = 1000;
+/** The longest that a leaving member waits for requests in flight. */
+const DRAIN_MS = 10_000;
+/** The longest that it then waits for its peers to finish with their links. */
+const FAREWELL_MS = 1000;
+
+export interface Sidecar {
+  metrics: Metrics;
+  start(): Promise<void>;
+  /** Drains and leaves. The process should then exit. */
+  stop(): Promise<void>;
+}
+
+export async function createSidecar(settings: Settings, log: Logger): Promise<Sidecar> {
+  const { spec } = settings;
+  const metrics = new Metrics();
+  const warnings = new ThrottledLog(log);
+  const { bindHost, advertised } = await findOwnAddress(settings);
+  const peerAddress = { host: bindHost, port: settings.peerPort };
+  const self = firstRecord(settings, advertised);
+  const { name, instance, address, startedAtMs } = self;
+
+  const keys = openKeyringFile(settings.keyring, settings.cluster, log);
+  const sealer = new Sealer(keys, spec.encryption.cipher, instance);
+  const beaconSealer = new Sealer(keys, spec.encryption.cipher, ANY_INSTANCE);
+  if (settings.config !== undefined) followCipher(settings.config, [sealer, beaconSealer], log);
+
+  const datagrams = new Datagrams({ bind: peerAddress, sealer, metrics, warnings });
+  const fixedSettings = {
+    'placement.partitions': String(spec.placement.partitions),
+    'ownership.mode': spec.ownership.mode,
+  };
+  const links = new Links({
+    self: { role: 'member', name, instance, address, startedAtMs, fixedSettings },
+    keys,
+    timeoutMs: spec.gossip.linkTimeoutMs,
+  });
+  observeLinks(links, metrics, log, warnings);
+
+  const membership = new Membership({ self, settings: spec.gossip, links, datagrams });
+  const statistics = new MembershipStatistics(membership, metrics, log, warnings);
+  const names = new NameGuard(membership);
+  links.vet = (peer) => names.vet(peer);
+  const ring = joinable(membership, names);
+  const { seeder, multicast } = createDiscovery({
+    settings,
+    address,
+    ring,
+    links,
+    beaconSealer,
+    log,
+    warnings,
+  });
+  reportStatus(links, membership, keys);
+
+  const placement = new Placement({
+    rings: ringNames(spec),
+    partitions: spec.placement.partitions,
+    minMembers: spec.ownership.minMembers,
+    members: () => membership.members,
+  });
+  metrics.gauge('partitions_owned', 'Partitions that this member owns.', ['ring'], (report) => {
+    for (const each of placement.ringNames)
+      report(placement.ring(each).partitionsOf(instance), { ring: each });
+  });
+
+  const app = settings.app === undefined ? undefined : new AppHealth(settings.app, spec.app.readyPath);
+  const pool = settings.app === undefined ? undefined : createAppPool(settings.app);
+  const serving = new Serving(membership, names, app, log);
+  const deliveries = new Deliveries({ self, placement, pool, metrics, onAppFailed: () => void app?.check() });
+  const router = new Router({ membership, placement, deliveries, links, metrics });
+
+  const reasons = { whyNotServing: () => serving.whyNot, whyAlone: () => seeder.whyAlone };
+  const routes = [
+    ringRoutes(placement, instance),
+    memberRoutes({ cluster: settings.cluster, membership, statistics, keys, sealer, ...reasons }),
+    eventRoutes(membership, placement),
+  ];
+  const local = new LocalServer({ guard: new WebGuard(spec.api), router, api: await createApi(routes, log) });
+
+  let starting: string | undefined = 'it is starting';
+  const health = createHealthServer(metrics, {
+    '/startupz': () => starting,
+    '/readyz': () => starting ?? serving.whyNot,
+  });
+
+  return {
+    metrics,
+    async start(): Promise<void> {
+      await local.listen(settings.apiPort);
+      await listen(health, { host: bindHost, port: settings.metricsPort }, '--metrics-port');
+      await datagrams.listen();
+      await links.listen(peerAddress);
+      await multicast?.start();
+      log.info({ instance, address, cluster: settings.cluster, apiPort: settings.apiPort }, 'listening');
+      membership.start();
+      await Promise.race([Promise.all([app?.check(), seeder.start()]), sleep(FIRST_ROUND_MS)]);
+      starting = undefined;
+      local.open();
+    },
+    async stop(): Promise<void> {
+      const drainedByMs = performance.now() + DRAIN_MS;
+      seeder.stop();
+      // With nothing in flight, the news of leaving says it all.
+      if (deliveries.inFlight + router.inFlight > 0) serving.withdraw();
+      await until(() => deliveries.inFlight === 0, drainedByMs);
+      local.stopAccepting();
+      await until(() => router.inFlight === 0, drainedByMs);
+      membership.leave();
+      // A request already on its way here is refused, and re-routed. A closed link would leave it in doubt.
+      for (const link of links.all) link.retire();
+      await until(() => links.all.size === 0, performance.now() + FAREWELL_MS);
+      links.close();
+      await datagrams.close();
+    },
+  };
+}
+
+function firstRecord(settings: Settings, address: string): Member {
+  return {
+    name: settings.name,
+    instance: randomInstance(),
+    address,
+    startedAtMs: Date.now(),
+    incarnation: 0,
+    state: 'alive',
+    serving: settings.app === undefined,
+    damped: false,
+    zone: settings.zone ?? null,
+    weight: settings.weight,
+    maxLoad: settings.spec.placement.maxLoad,
+    rings: settings.rings,
+    meta: {},
+  };
+}
+
+function joinable(membership: Membership, names: NameGuard): Joinable {
+  const { table } = membership.swim;
+  return {
+    live: () => table.live.flatMap((instance) => table.get(instance) ?? []),
+    join: (address) =>
+      membership.join(address).catch((error: unknown) => {
+        names.onJoinFailed(error);
+        throw error;
+      }),
+  };
+}
+
+/** The cipher is the one setting that follows the config file. The rest wait for the next start. */
+function followCipher(path: string, sealers: Sealer[], log: Logger): void {
+  const what = 'config file';
+  const apply = async (): Promise<void> => {
+    const { cipher } = (await loadSpec(path)).encryption;
+    for (const sealer of sealers) sealer.cipher = cipher;
+  };
+  watchFile({ path, what, text: readTextFile(path, what), log, apply });
+}
+
+async function until(isDone: () => boolean, deadlineMs: number): Promise<void> {
+  while (!isDone() && performance.now() < deadlineMs) await sleep(5);
+}
