@@ -1,0 +1,51 @@
+import { beforeAll, expect, test } from 'vitest';
+import { NAMING_APP, cluster, pod } from './support/manifests.ts';
+import { expectConverged, useNamespace } from './support/use-namespace.ts';
+
+const DRY_RUN = '--dry-run=server';
+
+const namespace = useNamespace();
+
+beforeAll(() => namespace.apply(cluster('docs', { rings: [{ name: 'cache' }] })));
+
+test('a pod that names no Cluster is refused, and told what to do', async () => {
+  await expect(namespace.apply(pod('lost', 'dosc'))).rejects.toThrow(
+    `is "dosc", but the namespace ${namespace.name} has no such Cluster; create it`,
+  );
+});
+
+test('a pod with a bad annotation is refused, and told what is allowed', async () => {
+  const annotations = { 'ringside.dev/weight': 'heavy' };
+  await expect(namespace.apply(pod('heavy', 'docs', { annotations }))).rejects.toThrow(
+    'ringside.dev/weight is "heavy"; allowed: a number from',
+  );
+});
+
+test('a copy of an injected pod is admitted unchanged', async () => {
+  const first = await namespace.apply(pod('first', 'docs'), DRY_RUN);
+  const copy = await namespace.apply({ ...pod('copy', 'docs'), spec: first.spec }, DRY_RUN);
+  expect(first.spec.initContainers).toMatchObject([{ name: 'ringside', restartPolicy: 'Always' }]);
+  expect(copy.spec).toEqual(first.spec);
+});
+
+test("a pod's annotations reach its member", async () => {
+  const annotations = {
+    'ringside.dev/weight': '2.5',
+    'ringside.dev/rings': 'default, cache',
+    'ringside.dev/app-port': '8080',
+  };
+  await namespace.apply(pod('tuned', 'docs', { annotations, script: NAMING_APP }));
+  await namespace.apply(pod('client', 'docs', { annotations: { 'ringside.dev/rings': '' } }));
+  await expectConverged(namespace, 'docs', 2);
+  await namespace.kubectl('wait', 'pod/client', '--for=condition=Ready', '--timeout=60s');
+
+  const { members, answer } = await namespace.evaluate(
+    'client',
+    `const { members } = await (await fetch(process.env.RINGSIDE_URL + '/v1/members')).json();
+     return { members, answer: await (await fetch(process.env.RINGSIDE_URL + '/v1/route/a/')).text() };`,
+  );
+  const byName = Object.fromEntries(members.map((member) => [member.name, member]));
+  expect(byName.tuned).toMatchObject({ weight: 2.5, rings: expect.arrayContaining(['default', 'cache']) });
+  expect(byName.client).toMatchObject({ weight: 1, rings: [] });
+  expect(answer).toBe('tuned');
+});

@@ -1,0 +1,17 @@
+import { afterAll, beforeAll, beforeEach, expect } from 'vitest';
+import { Namespace } from './namespace.ts';
+
+/** A namespace that lasts as long as the enclosing suite, and is described when a test fails. */
+export function useNamespace(): Namespace {
+  const namespace = new Namespace();
+  beforeAll(() => namespace.create());
+  beforeEach(({ onTestFailed }) => onTestFailed(() => namespace.printDiagnosis()));
+  afterAll(() => namespace.delete());
+  return namespace;
+}
+
+export async function expectConverged(namespace: Namespace, cluster: string, size: number): Promise<void> {
+  await expect
+    .poll(() => namespace.row(cluster))
+    .toMatchObject({ READY: 'True', MEMBERS: `${size}/${size}`, CONVERGED: 'True' });
+}
