@@ -2,17 +2,25 @@
 import { Command } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
 import { UserError } from '../sidecar/errors/user-error.ts';
+import { devCommand } from './dev.ts';
 import { keygenCommand } from './keygen.ts';
-import { sidecarCommand } from './sidecar.ts';
+import { membersCommand } from './members.ts';
 import { operatorCommand } from './operator.ts';
+import { ownerCommand } from './owner.ts';
+import { ringCommand } from './ring.ts';
+import { sidecarCommand } from './sidecar.ts';
 
 // Each command imports its heavy parts when it runs, so that no command pays for another's.
 const program = new Command('ringside')
   .description('One answer to "who owns this key?", and a proxy that takes requests there.')
   .version(manifest.version)
-  .addCommand(operatorCommand())
+  .addCommand(devCommand())
   .addCommand(sidecarCommand())
-  .addCommand(keygenCommand());
+  .addCommand(operatorCommand())
+  .addCommand(keygenCommand())
+  .addCommand(membersCommand())
+  .addCommand(ownerCommand())
+  .addCommand(ringCommand());
 
 try {
   await program.parseAsync();

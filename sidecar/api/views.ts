@@ -30,6 +30,8 @@ export const membersSchema = z.object({
   members: z.array(memberSchema),
 });
 
+export type MembersDescription = z.output<typeof membersSchema>;
+
 export const sharesSchema = z.object({
   ring: z.string(),
   checksum: z.string().describe('Equal at two members when their tables are.'),
@@ -63,7 +65,7 @@ export function memberView(member: Member, membership: Membership): z.output<typ
   };
 }
 
-export function membersView(membership: Membership): z.output<typeof membersSchema> {
+export function membersView(membership: Membership): MembersDescription {
   return {
     checksum: membership.checksum,
     members: membership.members.map((member) => memberView(member, membership)),
