@@ -1,6 +1,7 @@
 import { crdFiles } from '../operator/cluster/crd-files.ts';
+import { lintRules } from './lint-rules.ts';
 
 /** Every file that is made from the code, by its path. A test fails when one drifts. */
 export async function generatedFiles(): Promise<Record<string, string>> {
-  return { ...crdFiles() };
+  return { ...crdFiles(), '.oxlintrc.json': lintRules() };
 }
