@@ -89,6 +89,15 @@ spec:
                       x-kubernetes-validations:
                         - rule: self == oldSelf
                           message: cannot change; create another Cluster and move the pods to it
+                    handoffTimeout:
+                      description: The longest that a key's old owner waits for requests in flight, and for its app to save.
+                      default: 10s
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('0s') && duration(self) <= duration('10m')
+                          message: must be from 0s to 10m
                     minMembers:
                       default: 1
                       description: No key of a ring has an owner while fewer of its members are serving.
@@ -130,6 +139,42 @@ spec:
                         description: The name that requests and members use.
                     required:
                       - name
+                ingress:
+                  description: Opens port 7403 to outside traffic, and routes it by key.
+                  type: object
+                  properties:
+                    keyFrom:
+                      minItems: 1
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          path:
+                            description: A prefix of whole segments, such as /docs/:key. Any other :name matches one segment.
+                            type: string
+                            maxLength: 256
+                            pattern: ^(\/[^/:?# ]+|\/:[A-Za-z0-9_]+)*\/:key(\/[^/:?# ]+|\/:[A-Za-z0-9_]+)*\/?$
+                          header:
+                            description: The name of a header.
+                            type: string
+                            maxLength: 128
+                            pattern: ^[A-Za-z0-9!#$%&'*+.^_`|~-]+$
+                          query:
+                            description: The name of a query parameter.
+                            type: string
+                            maxLength: 128
+                            pattern: ^[^&=#]+$
+                          cookie:
+                            description: The name of a cookie.
+                            type: string
+                            maxLength: 128
+                            pattern: ^[A-Za-z0-9!#$%&'*+.^_`|~-]+$
+                        minProperties: 1
+                        maxProperties: 1
+                      description: Where to look for the key, in order. Each item has exactly one of path, header, query and cookie.
+                  required:
+                    - keyFrom
                 gossip:
                   description: "Failure detection: a profile, and single overrides."
                   default: {}

@@ -4,7 +4,7 @@ import { eventRoutes } from './api/event-routes.ts';
 import { memberRoutes } from './api/member-routes.ts';
 import { ringRoutes } from './api/ring-routes.ts';
 import { createApi } from './api/server.ts';
-import { loadSpec, ringNames, type Settings } from './config/load.ts';
+import { loadSpec, type Settings } from './config/load.ts';
 import { readTextFile } from './config/text-file.ts';
 import { watchFile } from './config/watch-file.ts';
 import { openKeyringFile } from './crypto/keyring-file.ts';
@@ -90,12 +90,8 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   });
   reportStatus(links, membership, keys);
 
-  const placement = new Placement({
-    rings: ringNames(spec),
-    partitions: spec.placement.partitions,
-    minMembers: spec.ownership.minMembers,
-    members: () => membership.members,
-  });
+  const placement = new Placement({ spec, members: () => membership.members });
+  membership.on('change', () => placement.observe(Date.now()));
   metrics.gauge('partitions_owned', 'Partitions that this member owns.', ['ring'], (report) => {
     for (const each of placement.ringNames)
       report(placement.ring(each).partitionsOf(instance), { ring: each });

@@ -1,7 +1,7 @@
 /** The annotations that tune one pod. They are judged here, since a bad one would crash the sidecar. */
 import { DEFAULT_PORTS } from '../../sidecar/config/address.ts';
 import { port } from '../../sidecar/config/fields.ts';
-import { ringNames } from '../../sidecar/config/load.ts';
+import { ringNames } from '../../sidecar/config/rings.ts';
 import { memberSchema } from '../../sidecar/config/settings.ts';
 import { API_GROUP, type Spec } from '../../sidecar/config/spec.ts';
 import { quote } from '../../sidecar/errors/quote.ts';

@@ -5,7 +5,7 @@ export interface HostPort {
   port: number;
 }
 
-export const DEFAULT_PORTS = { api: 7400, peer: 7401, metrics: 7402 } as const;
+export const DEFAULT_PORTS = { api: 7400, peer: 7401, metrics: 7402, ingress: 7403 } as const;
 
 const HOST_NAME = /^[\w.-]{1,253}$/;
 

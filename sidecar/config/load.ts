@@ -5,7 +5,7 @@ import { UserError } from '../errors/user-error.ts';
 import { DEFAULT_PORTS } from './address.ts';
 import { readConfigFile, type ConfigFile } from './config-file.ts';
 import { explainIssues } from './explain.ts';
-import { DEFAULT_RING } from './fields.ts';
+import { ringNames } from './rings.ts';
 import { memberOptions, settingsSchema } from './settings.ts';
 import { specSchema, type Spec } from './spec.ts';
 
@@ -42,10 +42,6 @@ export async function loadSpec(path: string): Promise<Spec> {
   throw new UserError(explainIssues(result.error, spec, (field) => fieldName(field, path)).join('\n'));
 }
 
-export function ringNames(spec: Spec): string[] {
-  return [...new Set([DEFAULT_RING, ...spec.rings.map((ring) => ring.name)])];
-}
-
 function variableValue(key: string, raw: string | undefined): string | undefined {
   const value = raw?.trim();
   // Kubernetes sets RINGSIDE_API_PORT=tcp://… in every pod beside a Service named ringside-api.
@@ -66,7 +62,12 @@ function checkTogether(settings: Parsed, nameOf: (path: PropertyKey[]) => string
       `${nameOf(['rings'])} names ${quote(stray)}; allowed: the rings of the config file (${declared.join(', ')})`,
     );
   }
-  const portKeys = ['apiPort', 'peerPort', 'metricsPort'] as const;
+  const portKeys = [
+    'apiPort',
+    'peerPort',
+    'metricsPort',
+    ...(settings.spec.ingress ? ['ingressPort' as const] : []),
+  ] as const;
   for (const key of portKeys) {
     const twin = portKeys.find((other) => other !== key && settings[other] === settings[key]);
     if (twin) {

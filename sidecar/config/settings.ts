@@ -56,7 +56,7 @@ export const memberSchema = z.object({
     .optional()
     .meta({
       argument: 'HOST',
-      description: 'Where the peer and metrics ports listen (default: every address)',
+      description: 'Where the peer, metrics and ingress ports listen (default: every address)',
     }),
   advertise: satisfying(isDialable, 'HOST:PORT or HOST that other members can reach').optional().meta({
     argument: 'HOST:PORT',
@@ -105,6 +105,10 @@ export const memberSchema = z.object({
   metricsPort: numeric(port)
     .default(DEFAULT_PORTS.metrics)
     .meta({ argument: 'PORT', description: 'Health checks and metrics (default: 7402)' }),
+  ingressPort: numeric(port).default(DEFAULT_PORTS.ingress).meta({
+    argument: 'PORT',
+    description: 'Outside traffic, if the config file has `ingress` (default: 7403)',
+  }),
   logLevel: logLevel.optional().meta({
     argument: 'LEVEL',
     description: 'debug, info, warn or error (default: sidecar.logLevel of the config file, else info)',

@@ -1,7 +1,10 @@
 /** A Cluster's `spec`, which is also the sidecar's config file. The CRD is generated from it. */
 import * as z from 'zod';
-import { MAX_RINGS, decimal, integer, list, oneOf, port, ringName, section, text } from './fields.ts';
+import { duration } from './duration.ts';
+import { decimal, integer, list, oneOf, port, section, text } from './fields.ts';
 import { gossipSchema } from './gossip.ts';
+import { ingressSchema } from './ingress.ts';
+import { ringsSchema } from './rings.ts';
 
 export const API_GROUP = 'ringside.dev';
 export const API_VERSION = `${API_GROUP}/v1alpha1`;
@@ -46,6 +49,9 @@ export const specSchema = section({
       .describe(
         'With affinity, owners follow gossip: in a network partition both sides serve. Cannot change.',
       ),
+    handoffTimeout: duration('0s', '10m')
+      .prefault('10s')
+      .describe("The longest that a key's old owner waits for requests in flight, and for its app to save."),
     minMembers: integer(1, 10_000)
       .default(1)
       .describe('No key of a ring has an owner while fewer of its members are serving.'),
@@ -62,9 +68,10 @@ export const specSchema = section({
   })
     .prefault({})
     .describe('How keys are spread over members.'),
-  rings: list(section({ name: ringName.describe('The name that requests and members use.') }), MAX_RINGS)
+  rings: ringsSchema
     .default([])
     .describe('Rings besides `default`. Each places keys on the members that are on it.'),
+  ingress: ingressSchema.optional().describe('Opens port 7403 to outside traffic, and routes it by key.'),
   gossip: gossipSchema.prefault({}).describe('Failure detection: a profile, and single overrides.'),
   encryption: section({
     cipher: oneOf(CIPHER_NAMES)

@@ -1,32 +1,41 @@
+import { DEFAULT_RING } from '../config/fields.ts';
+import { ringNames } from '../config/rings.ts';
+import type { Spec } from '../config/spec.ts';
 import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
 import { isLive, type Member } from '../membership/core/member.ts';
 import { Ring } from './ring.ts';
 
 export interface PlacementOptions {
-  rings: readonly string[];
-  partitions: number;
-  minMembers: number;
+  spec: Pick<Spec, 'rings' | 'placement' | 'ownership'>;
   /** One record for each name, sorted. It returns the same array until something changes. */
   members(): readonly Member[];
 }
 
 /** The current rings, which follow the members. */
 export class Placement {
+  readonly ringNames: readonly string[];
   readonly #options: PlacementOptions;
   readonly #built = new Map<string, { from: readonly Member[]; ring: Ring }>();
 
   constructor(options: PlacementOptions) {
     this.#options = options;
+    this.ringNames = ringNames(options.spec);
   }
 
-  get ringNames(): readonly string[] {
-    return this.#options.rings;
+  /** The ring whose partitions are handed off. */
+  get defaultRing(): Ring {
+    return this.ring(DEFAULT_RING);
   }
+
+  /** Notes the rings as they are now. `nowMs` is Unix milliseconds. */
+  observe(_nowMs: number): void {}
 
   /** Throws `unknown_ring`. */
   ring(name: string): Ring {
-    const { rings, partitions, minMembers } = this.#options;
+    const rings = this.ringNames;
+    const { partitions } = this.#options.spec.placement;
+    const { minMembers } = this.#options.spec.ownership;
     const from = this.#options.members();
     const built = this.#built.get(name);
     if (built?.from === from) return built.ring;
@@ -43,7 +52,7 @@ export class Placement {
 
   /** Says why a ring has no owners. */
   noOwner(name: string): Problem {
-    const { minMembers } = this.#options;
+    const { minMembers } = this.#options.spec.ownership;
     const members = this.#options.members();
     const serving = servingOn(name, members).length;
     const live = members.filter((member) => isLive(member) && member.rings.includes(name)).length;

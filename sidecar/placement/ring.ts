@@ -1,5 +1,6 @@
 import type { Member } from '../membership/core/member.ts';
 import { hashText } from './hash.ts';
+import { partitionOf } from './partition.ts';
 import { Rendezvous } from './rendezvous.ts';
 
 /** One ring at one moment: who owns each partition. It is a function of its members alone. */
@@ -39,6 +40,20 @@ export class Ring {
 
   ownerOf(partition: number): Member | undefined {
     return this.members[this.#rendezvous?.owners[partition] ?? 0];
+  }
+
+  ownerOfKey(key: string): Member | undefined {
+    return this.ownerOf(partitionOf(key, this.partitions));
+  }
+
+  replicasOfKey(key: string, count: number): Member[] {
+    return this.replicasOf(partitionOf(key, this.partitions), count);
+  }
+
+  /** The ring as it would be had that instance never joined. */
+  without(instance: string): Ring {
+    const others = this.members.filter((member) => member.instance !== instance);
+    return new Ring(this.name, others, this.partitions, this);
   }
 
   /** The owner, then the next bidders, each from a zone with the fewest replicas so far. */
