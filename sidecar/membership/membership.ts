@@ -87,6 +87,11 @@ export class Membership extends EventEmitter<MembershipEvents> {
     this.#run(this.#swim.leave(performance.now()));
   }
 
+  /** Swaps tables with that peer. `synced` is emitted when its table has been merged. */
+  sync(peer: Peer): void {
+    this.#run(this.#swim.join(peer, performance.now()));
+  }
+
   /** Swaps tables with whoever is at `address`, and resolves to its instance. */
   async join(address: string): Promise<string> {
     const { peer } = await this.#options.links.dial(address);
@@ -103,7 +108,7 @@ export class Membership extends EventEmitter<MembershipEvents> {
         reject(new Error(`${peer.name} did not send its members in ${linkTimeoutMs} ms`));
       }, linkTimeoutMs).unref();
       this.on('synced', onSynced);
-      this.#run(this.#swim.join(peer, performance.now()));
+      this.sync(peer);
     });
   }
 
