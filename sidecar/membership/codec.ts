@@ -28,7 +28,9 @@ const instance = bytesOf(8).transform((bytes) => bytes.toString('hex'));
 const coordinate = bytesOf(COORDINATE_BYTES)
   .transform((bytes) => Array.from({ length: DIMENSIONS + 2 }, (_, index) => bytes.readFloatBE(index * 4)))
   .refine((values) => values.every(Number.isFinite))
-  .transform(([height = 0, error = 0, ...position]): Coordinate => ({ position, height, error }));
+  .transform(([height = 0, error = 0, ...position]): Coordinate => ({ position, height, error }))
+  // A negative error would make a step of Vivaldi infinite, and every later ack of this member malformed.
+  .refine(({ height, error }) => height >= 0 && error >= 0);
 
 const member = z
   .tuple(
@@ -115,8 +117,8 @@ const packet = z
   .transform(([from, sentAtMs, body, rumors]): Packet => ({ from, sentAtMs, message: body, rumors }));
 
 const sync = z
-  .tuple([z.boolean(), z.array(member)], later)
-  .transform(([wantsReply, members]): Sync => ({ members, wantsReply }));
+  .tuple([count, z.boolean(), z.array(member)], later)
+  .transform(([sentAtMs, wantsReply, members]): Sync => ({ sentAtMs, members, wantsReply }));
 
 export function encodePacket({ from, sentAtMs, message: body, rumors }: Packet): Uint8Array {
   const news = rumors.map(({ member: subject, accuser }) => [
@@ -130,8 +132,8 @@ export function decodePacket(bytes: Uint8Array): Packet | undefined {
   return unpack(packet, bytes);
 }
 
-export function encodeSync({ members, wantsReply }: Sync): Uint8Array {
-  return deflateRawSync(pack([wantsReply, members.map(memberItems)]));
+export function encodeSync({ sentAtMs, members, wantsReply }: Sync): Uint8Array {
+  return deflateRawSync(pack([sentAtMs, wantsReply, members.map(memberItems)]));
 }
 
 export function decodeSync(bytes: Uint8Array): Sync | undefined {

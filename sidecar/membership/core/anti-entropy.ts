@@ -26,7 +26,8 @@ export class AntiEntropy {
   sync(to: Peer, wantsReply: boolean): void {
     const context = this.#context;
     if (wantsReply) this.#syncedAtMs = context.nowMs;
-    context.emit({ type: 'sync', to, sync: { members: context.table.members(), wantsReply } });
+    const sync = { sentAtMs: Math.floor(context.nowMs), members: context.table.members(), wantsReply };
+    context.emit({ type: 'sync', to, sync });
   }
 
   /** Checksums differ whenever news is on its way, so one mismatch is not reason enough. */

@@ -1,6 +1,6 @@
 import type { GossipSettings } from '../../config/gossip.ts';
 import { LocalHealth } from './local-health.ts';
-import type { Member, Peer } from './member.ts';
+import { isLive, type Member, type Peer } from './member.ts';
 import type { Effect, Message, ProtocolEvent, Rumor, Timer, Via } from './protocol.ts';
 import { sample, type Random } from './random.ts';
 import { RUMOR_BUDGET_BYTES, RumorQueue, rumorBytes } from './rumors.ts';
@@ -30,6 +30,11 @@ export class Context {
     return this.settings.probeTimeoutMs / 5;
   }
 
+  /** The way that packets are known to get through. */
+  get via(): Via {
+    return this.udpIsBlocked ? 'link' : 'udp';
+  }
+
   emit(effect: Effect): void {
     this.#effects.push(effect);
   }
@@ -49,19 +54,20 @@ export class Context {
   }
 
   /** Sends `message` with queued rumors in the room that is left. */
-  send(to: Peer, message: Message, via: Via = this.udpIsBlocked ? 'link' : 'udp'): void {
+  send(to: Peer, message: Message, via = this.via): void {
     const known = this.table.get(to.instance);
     // Whoever is suspected or held dead hears so in every packet, to refute it soonest (Lifeguard §IV-C).
     const charges = known?.state === 'suspect' || known?.state === 'dead' ? [{ member: known }] : [];
     // A rumor has only so many sendings, and they are for members that are likely to hear.
     const roomBytes = RUMOR_BUDGET_BYTES - (charges[0] ? rumorBytes(charges[0]) : 0);
     const maxSends = this.settings.retransmitMultiplier * Math.ceil(Math.log10(this.table.live.length + 1));
-    const news = known && this.table.getLive(to.instance) ? this.rumors.take(roomBytes, maxSends) : [];
+    const isLikelyHeard = known !== undefined && isLive(known) && !(via === 'udp' && this.udpIsBlocked);
+    const news = isLikelyHeard ? this.rumors.take(roomBytes, maxSends) : [];
     this.#emitPacket(to, message, via, [...charges, ...news]);
   }
 
   /** Sends these rumors and no others. */
-  tell(to: Peer, rumors: Rumor[], via: Via = this.udpIsBlocked ? 'link' : 'udp'): void {
+  tell(to: Peer, rumors: Rumor[], via = this.via): void {
     this.#emitPacket(to, { type: 'gossip' }, via, rumors);
   }
 

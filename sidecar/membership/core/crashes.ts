@@ -94,6 +94,12 @@ export class Crashes {
     this.#inquiries.delete(instance);
   }
 
+  dropExpired(): void {
+    for (const [instance, { expiresAtMs }] of this.#inquiries) {
+      if (this.#context.nowMs >= expiresAtMs) this.forget(instance);
+    }
+  }
+
   /** Seen to have crashed by this member, and past its time to say otherwise. */
   #isSilent(instance: string, nowMs: number): boolean {
     const inquiry = this.#inquiries.get(instance);

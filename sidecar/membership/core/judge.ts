@@ -9,6 +9,12 @@ import { MAX_MEMBERS } from './table.ts';
 /** A sync that brings more news than this is a join or a merge, which others mend with syncs of their own. */
 const MAX_RELAYED_FROM_SYNC = 32;
 
+/** The probe intervals that a member that was cut off may take to learn who is alive after all. */
+const SETTLING_PROBES = 10;
+
+/** A suspect that nobody confirms is told again in each of its last few probe intervals. */
+const REMINDERS = 3;
+
 export interface JudgeListener {
   onChanged(member: Member, previous: Member | undefined): void;
   /** Others doubt this member, and this one should probe it to see for itself. */
@@ -22,6 +28,7 @@ export class Judge {
   readonly #listener: JudgeListener;
   readonly #suspicions: Suspicions;
   readonly #damper: FlapDamper;
+  #lastDeadIncarnation = -1;
 
   constructor(context: Context, gossiper: Gossiper, listener: JudgeListener) {
     this.#context = context;
@@ -39,12 +46,18 @@ export class Judge {
     this.#gossiper.announce({ member });
   }
 
-  /** Answers another member's record of this one. Returns whether that record was a charge. */
-  defend(record: Member): boolean {
+  /** Answers `sender`'s record of this member. Returns whether that record was a charge. */
+  defend(record: Member, sender: string): boolean {
     const context = this.#context;
     if (record.state === 'alive') return false;
+    // Even if already refuted: a member that wakes reads of its suspicion first, and then of its death.
+    if (record.state === 'dead' && record.incarnation > this.#lastDeadIncarnation) {
+      this.#lastDeadIncarnation = record.incarnation;
+      // If the sender was the one cut off, that is no mark against a member that still has company.
+      const isToBlame = context.table.live.length === 1 || !this.#wasCutOff(sender);
+      if (isToBlame) this.#damper.recordFlap(context.nowMs);
+    }
     if (!supersedes(record, context.table.self)) return true;
-    if (record.state === 'dead') this.#damper.recordFlap(context.nowMs);
     context.health.worsen();
     context.count('refutation');
     this.updateSelf({ incarnation: record.incarnation + 1, damped: this.#damper.isDamped(context.nowMs) });
@@ -53,14 +66,17 @@ export class Judge {
 
   reviewDamping(): void {
     const { table, nowMs } = this.#context;
-    if (table.self.damped && !this.#damper.isDamped(nowMs)) this.updateSelf({ damped: false });
+    const damped = this.#damper.isDamped(nowMs);
+    if (damped !== table.self.damped) this.updateSelf({ damped });
   }
 
-  /** Gossip about another member. */
-  hear(rumor: Rumor): void {
+  /** Gossip from `sender` about another member. */
+  hear(rumor: Rumor, sender: string): void {
     const { member, accuser } = rumor;
     const known = this.#context.table.get(member.instance);
-    if (this.#adopt(rumor)) {
+    if (member.state === 'dead' && known && isLive(known) && this.#wasCutOff(sender)) {
+      if (supersedes(member, known)) this.#doubt(member);
+    } else if (this.#adopt(rumor)) {
       // Passing on the death of a stranger could keep a reaped tombstone circling.
       if (known || isLive(member)) this.#gossiper.relay(rumor);
       if (member.state === 'suspect') this.#listener.onDoubt(member, false);
@@ -101,6 +117,15 @@ export class Judge {
     this.#gossiper.announce(rumor);
   }
 
+  /** The charge or its refutation may have been lost, and gossip about either has long ended. */
+  remindSuspects(): void {
+    const context = this.#context;
+    for (const instance of this.#suspicions.endingUnconfirmed(REMINDERS * context.settings.probeIntervalMs)) {
+      const member = context.table.get(instance);
+      if (member) context.tell(member, [{ member }]);
+    }
+  }
+
   onSuspicionDeadline(instance: string): void {
     const { table } = this.#context;
     const accuser = this.#suspicions.expiredBy(instance);
@@ -126,9 +151,16 @@ export class Judge {
     context.emit({ type: 'forgotten', member });
   }
 
+  /** Whether it is held dead or has just been, and so may itself hold dead whoever it could not reach. */
+  #wasCutOff(sender: string): boolean {
+    const { table, settings, nowMs } = this.#context;
+    const revivedAtMs = table.getLive(sender) && table.entry(sender)?.revivedAtMs;
+    return nowMs - (revivedAtMs ?? nowMs) < SETTLING_PROBES * settings.probeIntervalMs;
+  }
+
   /**
-   * A table holds dead a member that is live here. It may be the other side of a partition that has
-   * just healed, so the member gets the shortest suspicion in which to refute, and keeps its keys.
+   * A member that is live here is held dead by what may be the other side of a partition that has
+   * just healed. So it gets the shortest suspicion in which to refute, and keeps its keys.
    */
   #doubt(dead: Member): void {
     const member: Member = { ...dead, state: 'suspect' };

@@ -1,11 +1,9 @@
 import type { Context } from './context.ts';
 import type { Judge } from './judge.ts';
-import { isLive, type Member, type Peer } from './member.ts';
+import { isLive, isOlder, type Member } from './member.ts';
 import type { Prober } from './prober.ts';
 
-export interface Newcomer extends Peer {
-  readonly name: string;
-}
+export type Newcomer = Pick<Member, 'name' | 'instance' | 'address' | 'startedAtMs'>;
 
 /** Decides on a newcomer that has a live member's name: the holder keeps it if it answers one probe. */
 export class NameClaims {
@@ -22,7 +20,8 @@ export class NameClaims {
   }
 
   /** Ends in a `verdict` effect, now or within one probe. */
-  vet({ name, instance, address }: Newcomer): void {
+  vet(newcomer: Newcomer): void {
+    const { name, instance, address } = newcomer;
     const { table } = this.#context;
     const holder = table.getLive(instance)
       ? undefined
@@ -30,7 +29,8 @@ export class NameClaims {
     if (!holder || holder === table.self) return this.#answer(instance, holder);
     const waiting = this.#waiting.get(holder.instance) ?? new Set();
     this.#waiting.set(holder.instance, waiting.add(instance));
-    if (holder.address === address) this.onMissed(holder);
+    // An address has one process at a time. But the greeting of an earlier one may have been delayed.
+    if (holder.address === address && isOlder(holder, newcomer)) this.onMissed(holder);
     else this.#prober.probe(holder);
   }
 

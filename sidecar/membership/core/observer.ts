@@ -6,6 +6,13 @@ const MAX_REDIAL_MS = 30_000;
 /** The first redial after a kill may connect and then be reset, so one try proves nothing. */
 const TRIES_WHEN_NOT_WATCHED = 3;
 
+interface Redial {
+  tries: number;
+  /** When the latest try is due, or was. */
+  dueMs: number;
+  isPending: boolean;
+}
+
 /**
  * Keeps a link to each of the few members that follow this one in instance order, and redials any
  * link that breaks. The kernel closes a crashed process's sockets, long before a probe would miss it.
@@ -14,7 +21,7 @@ export class Observer {
   readonly #context: Context;
   #watched: string[] = [];
   #isReviewScheduled = false;
-  readonly #redials = new Map<string, { tries: number; atMs: number; isScheduled: boolean }>();
+  readonly #redials = new Map<string, Redial>();
 
   constructor(context: Context) {
     this.#context = context;
@@ -53,8 +60,10 @@ export class Observer {
   onLinkClosed(instance: string, wasAgreed: boolean): void {
     if (wasAgreed && !this.#watched.includes(instance)) return;
     const last = this.#redials.get(instance);
-    // A link that keeps closing as soon as it opens is backed off like a failing dial.
-    if (last && this.#context.nowMs - last.atMs > this.#context.settings.probeIntervalMs) last.tries = 0;
+    // A link that keeps closing as soon as it opens is backed off like a failing dial. Any other
+    // close is news, and does not wait out a back-off from before the link opened.
+    const { nowMs, settings } = this.#context;
+    if (last && Math.abs(nowMs - last.dueMs) > settings.probeIntervalMs) this.#redials.delete(instance);
     this.#scheduleRedial(instance);
   }
 
@@ -67,9 +76,8 @@ export class Observer {
 
   onRedial(instance: string): void {
     const redial = this.#redials.get(instance);
-    if (!redial?.isScheduled) return;
-    redial.isScheduled = false;
-    redial.atMs = this.#context.nowMs;
+    if (!redial?.isPending || this.#context.nowMs < redial.dueMs) return;
+    redial.isPending = false;
     this.dial(instance);
   }
 
@@ -81,10 +89,10 @@ export class Observer {
   #scheduleRedial(instance: string): void {
     const context = this.#context;
     const last = this.#redials.get(instance);
-    if (last?.isScheduled || context.settings.observers === 0 || !context.table.getLive(instance)) return;
+    if (last?.isPending || context.settings.observers === 0 || !context.table.getLive(instance)) return;
     const tries = last?.tries ?? 0;
-    this.#redials.set(instance, { tries: tries + 1, atMs: context.nowMs, isScheduled: true });
     const delayMs = tries === 0 ? 0 : Math.min(MAX_REDIAL_MS, FIRST_REDIAL_MS * 3 ** (tries - 1));
+    this.#redials.set(instance, { tries: tries + 1, dueMs: context.nowMs + delayMs, isPending: true });
     context.schedule({ type: 'redial', instance }, delayMs);
   }
 }

@@ -43,6 +43,7 @@ export class Prober {
   readonly #errands = new Map<number, Errand>();
   /** Not yet probed in this round. Rounds bound the time until a failure is noticed (§4.3). */
   #unprobed: string[] = [];
+  #isSuccessorsTurn = false;
   #sequence = 0;
   #linkOnlyAnswers = 0;
 
@@ -59,7 +60,8 @@ export class Prober {
   onTick(): void {
     const { settings, health } = this.#context;
     this.#context.schedule({ type: 'probeTick' }, settings.probeIntervalMs * health.multiplier);
-    const target = this.#nextTarget();
+    this.#isSuccessorsTurn = !this.#isSuccessorsTurn;
+    const target = (this.#isSuccessorsTurn ? this.#successor() : undefined) ?? this.#nextTarget();
     if (target) this.probe(target);
   }
 
@@ -67,16 +69,17 @@ export class Prober {
   probe(target: Member): void {
     const context = this.#context;
     if (this.#probes.size >= MAX_PROBES) return;
+    // A datagram even while UDP is blocked, since nothing else would show that it works again.
     const sequence = this.#ping(target, 'udp');
     this.#probes.set(sequence, { target, sentAtMs: context.nowMs, helpers: 0, nacks: 0 });
     context.schedule({ type: 'askHelpers', sequence }, this.#directTimeoutMs(target));
   }
 
-  /** One datagram, whose loss means nothing. */
+  /** One ping, whose loss means nothing. */
   ping(errand: Errand): void {
     const context = this.#context;
     if (this.#errands.size >= MAX_PROBES) return;
-    const sequence = this.#ping(errand.target, 'udp');
+    const sequence = this.#ping(errand.target, context.via);
     this.#errands.set(sequence, errand);
     // Early enough for a nack to arrive before the asker's deadline.
     if (errand.onSilence) context.schedule({ type: 'nack', sequence }, context.settings.probeTimeoutMs * 0.7);
@@ -203,6 +206,17 @@ export class Prober {
       2 * (table.entry(target.instance)?.roundTripMs ?? 0),
     );
     return Math.min(settings.probeTimeoutMs, Math.max(momentMs, measuredMs)) * health.multiplier;
+  }
+
+  /**
+   * Every other probe goes to the next member in instance order, so that each member is probed within
+   * two intervals. Left to chance, one failure in twenty would wait three or more.
+   */
+  #successor(): Member | undefined {
+    const { table } = this.#context;
+    const [instance = ''] = table.neighbours(table.self.instance, 1, 1);
+    const member = table.get(instance);
+    return member?.state === 'alive' ? member : undefined;
   }
 
   #nextTarget(): Member | undefined {

@@ -32,6 +32,8 @@ export interface Packet {
 
 /** A whole table, over a link. */
 export interface Sync {
+  /** On the sender's monotonic clock. */
+  sentAtMs: number;
   members: Member[];
   wantsReply: boolean;
 }

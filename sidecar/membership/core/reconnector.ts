@@ -10,6 +10,7 @@ export class Reconnector {
   readonly #context: Context;
   /** Oldest first. */
   #lost: (Peer & { sinceMs: number })[] = [];
+  #calledAtMs = -Infinity;
 
   constructor(context: Context) {
     this.#context = context;
@@ -28,6 +29,20 @@ export class Reconnector {
   /** It is live, or has left. Either way, no earlier instance is at its address. */
   onAccountedFor({ address }: Peer): void {
     if (this.#lost.length > 0) this.#lost = this.#lost.filter((lost) => lost.address !== address);
+  }
+
+  /**
+   * One member back from the dead suggests that a partition has healed. Each of the other lost ones
+   * is told of its death at once, and if it is there, it answers with a refutation.
+   */
+  onRevived(): void {
+    const context = this.#context;
+    if (context.nowMs - this.#calledAtMs < context.settings.probeIntervalMs) return;
+    this.#calledAtMs = context.nowMs;
+    for (const { instance } of this.#lost) {
+      const member = context.table.get(instance);
+      if (member?.state === 'dead') context.tell(member, [{ member }], 'udp');
+    }
   }
 
   /** Whom to ping in this probe interval. Together, the live members try each about twice in one. */

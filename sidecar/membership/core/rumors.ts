@@ -4,13 +4,18 @@ import type { Rumor } from './protocol.ts';
 /** What is left of a datagram for rumors, after sealing and the largest message. */
 export const RUMOR_BUDGET_BYTES = 1070;
 
-/** At least the size of a rumor on the wire. */
+/** A rumor's instance, numbers and MessagePack headers, each at its widest. */
+const FIXED_BYTES = 64;
+const ACCUSER_BYTES = 10;
+
+/** At least the size of a rumor on the wire. Names, zones and rings are ASCII. */
 export function rumorBytes({ member, accuser }: Rumor): number {
   const { name, address, zone, rings, meta } = member;
   const ringBytes = rings.reduce((sum, ring) => sum + ring.length + 2, 0);
   const hasMeta = Object.keys(meta).length > 0;
-  const variable = name.length + address.length + (zone?.length ?? 0) + (hasMeta ? metaBytes(meta) : 0);
-  return 60 + variable + ringBytes + (accuser === undefined ? 0 : 10);
+  const addressBytes = /^[ -~]*$/.test(address) ? address.length : 3 * address.length;
+  const variable = name.length + addressBytes + (zone?.length ?? 0) + (hasMeta ? metaBytes(meta) : 0);
+  return FIXED_BYTES + variable + ringBytes + (accuser === undefined ? 0 : ACCUSER_BYTES);
 }
 
 /** Changes that are still being spread: the latest for each instance, least-sent first (SWIM §4.1). */

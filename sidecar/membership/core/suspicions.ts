@@ -54,6 +54,14 @@ export class Suspicions {
     this.#open.delete(instance);
   }
 
+  /** The suspects whose time is up within `withinMs`, on the word of one accuser at most. */
+  endingUnconfirmed(withinMs: number): string[] {
+    const byMs = this.#context.nowMs + withinMs;
+    return [...this.#open].flatMap(([instance, { dueMs, accusers }]) =>
+      dueMs <= byMs && accusers.length <= 1 ? instance : [],
+    );
+  }
+
   /** The first accuser of a suspect whose time is up; `null` if unknown; nothing if it is not up. */
   expiredBy(instance: string): string | null | undefined {
     const suspicion = this.#open.get(instance);

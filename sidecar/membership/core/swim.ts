@@ -149,12 +149,19 @@ export class Swim {
     });
   }
 
-  receiveSync({ members, wantsReply }: Sync, from: Peer, nowMs: number): Effect[] {
+  receiveSync({ sentAtMs, members, wantsReply }: Sync, from: Peer, nowMs: number): Effect[] {
+    // Judged before the step, which after a long freeze forgets the sender and its clock.
+    const isLate = this.#isLate(from.instance, sentAtMs, nowMs);
     return this.#step(nowMs, () => {
       const context = this.#context;
-      const own = members.find((member) => member.instance === this.table.self.instance);
-      const isCharged = own !== undefined && this.#judge.defend(own);
-      this.#judge.merge(from.instance, own ? members.filter((member) => member !== own) : members);
+      if (isLate) return context.count('late_packet');
+      const isOwn = (member: Member): boolean => member.instance === this.table.self.instance;
+      const own = members.find(isOwn);
+      const isCharged = own !== undefined && this.#judge.defend(own, from.instance);
+      this.#judge.merge(
+        from.instance,
+        members.filter((member) => !isOwn(member)),
+      );
       this.#heardAtMs = nowMs;
       context.count('sync');
       if (wantsReply) this.#antiEntropy.sync(from, false);
@@ -178,7 +185,8 @@ export class Swim {
   }
 
   fire({ timer, dueMs, isDeferred }: Alarm, nowMs: number): Effect[] {
-    return this.#step(nowMs, () => {
+    // An alarm rings only once, so a clock that reads a hair early must not leave its deadline unmet.
+    return this.#step(Math.max(nowMs, dueMs), () => {
       const context = this.#context;
       const lagMs = nowMs - dueMs;
       if (lagMs > context.momentMs && context.settings.localHealthMax > 1) {
@@ -262,8 +270,9 @@ export class Swim {
     let isCharged = false;
     for (const rumor of rumors) {
       const { instance } = rumor.member;
-      if (instance === table.self.instance) isCharged = this.#judge.defend(rumor.member) || isCharged;
-      else if (isTrusted || instance === from.instance) this.#judge.hear(rumor);
+      if (instance === table.self.instance)
+        isCharged = this.#judge.defend(rumor.member, from.instance) || isCharged;
+      else if (isTrusted || instance === from.instance) this.#judge.hear(rumor, from.instance);
     }
     if (isCharged) this.#context.tell(from, [{ member: table.self }], via);
   }
@@ -280,9 +289,16 @@ export class Swim {
     // An answer is fresh whatever its clock says, which follows drift and a suspended machine.
     const isAnswer = message.type === 'ack' && this.#prober.awaits(from, message.sequence);
     if (isAnswer || offsetMs < entry.clockOffsetMs) entry.clockOffsetMs = offsetMs;
-    const isTimely = offsetMs - entry.clockOffsetMs <= context.settings.tombstoneTtlMs / 4;
-    if (!isTimely) context.count('late_packet');
-    return isTimely;
+    const isLate = this.#isLate(from, sentAtMs, context.nowMs);
+    if (isLate) context.count('late_packet');
+    return !isLate;
+  }
+
+  /** A link is no proof of freshness: TCP delivers what it was given before a partition minutes after it. */
+  #isLate(sender: string, sentAtMs: number, nowMs: number): boolean {
+    const { table, settings } = this.#context;
+    const entry = table.entry(sender);
+    return entry !== undefined && nowMs - sentAtMs - entry.clockOffsetMs > settings.tombstoneTtlMs / 4;
   }
 
   #onChanged(member: Member, previous: Member | undefined): void {
@@ -293,6 +309,7 @@ export class Swim {
     if (isLive(member)) {
       this.#prober.onJoined(member.instance);
       this.#reconnector.onAccountedFor(member);
+      if (previous) this.#reconnector.onRevived();
       return;
     }
     this.#crashes.forget(member.instance);
@@ -313,6 +330,8 @@ export class Swim {
     if (lost) this.#prober.ping({ target: lost, onAck: () => this.#antiEntropy.sync(lost, true) });
     this.#antiEntropy.onHousekeeping(this.watched);
     this.#judge.reviewDamping();
+    this.#judge.remindSuspects();
+    this.#crashes.dropExpired();
   }
 
   /**

@@ -9,6 +9,8 @@ export interface Entry {
   member: Member;
   /** Our clock minus its clock, as its quickest packet showed. */
   clockOffsetMs: number;
+  /** When it last came back from being held dead. */
+  revivedAtMs: number;
   roundTripMs: number | undefined;
   coordinate: Coordinate | undefined;
 }
@@ -74,13 +76,19 @@ export class MemberTable {
       entry.member = member;
     } else {
       // Its clock starts at zero, and it has started by now.
-      entry = { member, clockOffsetMs: nowMs, roundTripMs: undefined, coordinate: undefined };
+      entry = {
+        member,
+        clockOffsetMs: nowMs,
+        revivedAtMs: -Infinity,
+        roundTripMs: undefined,
+        coordinate: undefined,
+      };
       this.#entries.set(instance, entry);
     }
     this.#checksum = (this.#checksum ^ digest(member)) >>> 0;
     if (isLive(member)) {
       if (!wasLive) this.#live.splice(this.#positionOf(instance), 0, instance);
-      this.#goneAtMs.delete(instance);
+      if (this.#goneAtMs.delete(instance)) entry.revivedAtMs = nowMs;
     } else {
       if (wasLive) this.#live.splice(this.#positionOf(instance), 1);
       if (!this.#goneAtMs.has(instance)) this.#goneAtMs.set(instance, nowMs);
