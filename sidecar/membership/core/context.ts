@@ -1,6 +1,7 @@
 import type { GossipSettings } from '../../config/gossip.ts';
 import { LocalHealth } from './local-health.ts';
 import { isLive, type Member, type Peer } from './member.ts';
+import { PeerClocks } from './peer-clocks.ts';
 import type { Effect, Message, ProtocolEvent, Rumor, Timer, Via } from './protocol.ts';
 import { sample, type Random } from './random.ts';
 import { RUMOR_BUDGET_BYTES, RumorQueue, rumorBytes } from './rumors.ts';
@@ -13,7 +14,10 @@ export class Context {
   readonly table: MemberTable;
   readonly health: LocalHealth;
   readonly rumors = new RumorQueue();
+  readonly clocks = new PeerClocks();
   nowMs = 0;
+  /** When a live member was last heard from. */
+  heardAtMs = 0;
   /** Set while probes succeed only over links. Gossip then takes links too. */
   udpIsBlocked = false;
   #effects: Effect[] = [];

@@ -15,6 +15,9 @@ const SETTLING_PROBES = 10;
 /** A suspect that nobody confirms is told again in each of its last few probe intervals. */
 const REMINDERS = 3;
 
+/** A member that has heard from nobody for this many probe intervals is itself cut off. */
+const LONELY_PROBES = 4;
+
 export interface JudgeListener {
   onChanged(member: Member, previous: Member | undefined): void;
   /** Others doubt this member, and this one should probe it to see for itself. */
@@ -54,8 +57,7 @@ export class Judge {
     if (record.state === 'dead' && record.incarnation > this.#lastDeadIncarnation) {
       this.#lastDeadIncarnation = record.incarnation;
       // If the sender was the one cut off, that is no mark against a member that still has company.
-      const isToBlame = context.table.live.length === 1 || !this.#wasCutOff(sender);
-      if (isToBlame) this.#damper.recordFlap(context.nowMs);
+      if (!this.#hasCompany() || !this.#wasCutOff(sender)) this.#damper.recordFlap(context.nowMs);
     }
     if (!supersedes(record, context.table.self)) return true;
     context.health.worsen();
@@ -146,9 +148,15 @@ export class Judge {
   forget(member: Member): void {
     const context = this.#context;
     context.table.remove(member);
+    context.clocks.onForgotten(member.instance);
     context.rumors.remove(member.instance);
     this.#suspicions.close(member.instance);
     context.emit({ type: 'forgotten', member });
+  }
+
+  #hasCompany(): boolean {
+    const { table, settings, nowMs, heardAtMs } = this.#context;
+    return table.live.length > 1 && nowMs - heardAtMs < LONELY_PROBES * settings.probeIntervalMs;
   }
 
   /** Whether it is held dead or has just been, and so may itself hold dead whoever it could not reach. */
@@ -189,6 +197,7 @@ export class Judge {
     const context = this.#context;
     const previous = context.table.get(member.instance);
     context.table.put(member, context.nowMs);
+    if (!previous) context.clocks.onKnown(member.instance, context.nowMs);
     context.emit({ type: 'changed', member, previous });
     this.#listener.onChanged(member, previous);
   }

@@ -42,7 +42,6 @@ export class Swim {
   readonly #claims: NameClaims;
   readonly #antiEntropy: AntiEntropy;
   readonly #reconnector: Reconnector;
-  #heardAtMs = 0;
 
   constructor(self: Member, settings: GossipSettings, random: Random) {
     const context = new Context(self, settings, random);
@@ -135,7 +134,10 @@ export class Swim {
 
   /** Asks whether a peer that has just greeted may have its name. */
   vet(newcomer: Newcomer, nowMs: number): Effect[] {
-    return this.#step(nowMs, () => this.#claims.vet(newcomer));
+    return this.#step(nowMs, () => {
+      this.#context.clocks.onGreeted(newcomer.instance, nowMs);
+      this.#claims.vet(newcomer);
+    });
   }
 
   /** `source` is where it came from, used only to answer a sender that is not in the table. */
@@ -150,11 +152,11 @@ export class Swim {
   }
 
   receiveSync({ sentAtMs, members, wantsReply }: Sync, from: Peer, nowMs: number): Effect[] {
-    // Judged before the step, which after a long freeze forgets the sender and its clock.
-    const isLate = this.#isLate(from.instance, sentAtMs, nowMs);
     return this.#step(nowMs, () => {
       const context = this.#context;
-      if (isLate) return context.count('late_packet');
+      // TCP delivers minutes after a partition what it was given before. Whoever is still there
+      // answers a ping, which also sets right a clock that only seemed late, and is asked afresh.
+      if (!this.#isFresh(from.instance, sentAtMs, false)) return this.#syncIfThere(from);
       const isOwn = (member: Member): boolean => member.instance === this.table.self.instance;
       const own = members.find(isOwn);
       const isCharged = own !== undefined && this.#judge.defend(own, from.instance);
@@ -162,7 +164,7 @@ export class Swim {
         from.instance,
         members.filter((member) => !isOwn(member)),
       );
-      this.#heardAtMs = nowMs;
+      context.heardAtMs = nowMs;
       context.count('sync');
       if (wantsReply) this.#antiEntropy.sync(from, false);
       else if (isCharged) context.tell(from, [{ member: this.table.self }], 'link');
@@ -266,7 +268,7 @@ export class Swim {
   #hear({ rumors }: Packet, from: Peer, via: Via): void {
     const { table } = this.#context;
     const isTrusted = table.getLive(from.instance) !== undefined;
-    if (isTrusted) this.#heardAtMs = this.#context.nowMs;
+    if (isTrusted) this.#context.heardAtMs = this.#context.nowMs;
     let isCharged = false;
     for (const rumor of rumors) {
       const { instance } = rumor.member;
@@ -279,26 +281,20 @@ export class Swim {
 
   /**
    * Gossip that outlived a tombstone would raise the dead. So it counts only from a known sender
-   * whose clock shows that it was not long on its way. Strangers get in by a sync, over a live link.
+   * whose clock shows that it was not long on its way. Strangers get in by a sync.
    */
   #isTimely({ from, sentAtMs, message }: Packet): boolean {
-    const context = this.#context;
-    const entry = context.table.entry(from);
-    if (!entry) return false;
-    const offsetMs = context.nowMs - sentAtMs;
-    // An answer is fresh whatever its clock says, which follows drift and a suspended machine.
     const isAnswer = message.type === 'ack' && this.#prober.awaits(from, message.sequence);
-    if (isAnswer || offsetMs < entry.clockOffsetMs) entry.clockOffsetMs = offsetMs;
-    const isLate = this.#isLate(from, sentAtMs, context.nowMs);
-    if (isLate) context.count('late_packet');
-    return !isLate;
+    return this.#isFresh(from, sentAtMs, isAnswer) && this.table.get(from) !== undefined;
   }
 
-  /** A link is no proof of freshness: TCP delivers what it was given before a partition minutes after it. */
-  #isLate(sender: string, sentAtMs: number, nowMs: number): boolean {
-    const { table, settings } = this.#context;
-    const entry = table.entry(sender);
-    return entry !== undefined && nowMs - sentAtMs - entry.clockOffsetMs > settings.tombstoneTtlMs / 4;
+  #isFresh(sender: string, sentAtMs: number, isAnswer: boolean): boolean {
+    const context = this.#context;
+    const { clocks, settings, nowMs } = context;
+    const isFresh = isAnswer || clocks.delayMs(sender, sentAtMs, nowMs) <= settings.tombstoneTtlMs / 4;
+    if (isFresh) clocks.read(sender, sentAtMs, nowMs, isAnswer);
+    else context.count('late_packet');
+    return isFresh;
   }
 
   #onChanged(member: Member, previous: Member | undefined): void {
@@ -317,6 +313,10 @@ export class Swim {
     if (member.state === 'dead') this.#reconnector.onLost(member);
   }
 
+  #syncIfThere(peer: Peer): void {
+    this.#prober.ping({ target: peer, onAck: () => this.#antiEntropy.sync(peer, true) });
+  }
+
   #keepHouse(): void {
     const context = this.#context;
     const { table, settings, nowMs } = context;
@@ -327,7 +327,7 @@ export class Swim {
       this.#judge.forget(member);
     }
     const lost = this.#reconnector.next();
-    if (lost) this.#prober.ping({ target: lost, onAck: () => this.#antiEntropy.sync(lost, true) });
+    if (lost) this.#syncIfThere(lost);
     this.#antiEntropy.onHousekeeping(this.watched);
     this.#judge.reviewDamping();
     this.#judge.remindSuspects();
@@ -340,8 +340,8 @@ export class Swim {
    */
   #forgetAllIfCutOff(): void {
     const { table, settings, nowMs } = this.#context;
-    const silenceMs = nowMs - this.#heardAtMs;
-    if (table.live.length === 1) this.#heardAtMs = nowMs;
+    const silenceMs = nowMs - this.#context.heardAtMs;
+    if (table.live.length === 1) this.#context.heardAtMs = nowMs;
     if (table.live.length === 1 || silenceMs < settings.tombstoneTtlMs / 2) return;
     if (silenceMs < suspicionTimeoutMs(settings, table.live.length, 0)) return;
     for (const member of table.members()) {

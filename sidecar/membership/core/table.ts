@@ -7,8 +7,6 @@ export const MAX_MEMBERS = 16_384;
 /** A member's record, and what only this member knows about it. */
 export interface Entry {
   member: Member;
-  /** Our clock minus its clock, as its quickest packet showed. */
-  clockOffsetMs: number;
   /** When it last came back from being held dead. */
   revivedAtMs: number;
   roundTripMs: number | undefined;
@@ -72,13 +70,13 @@ export class MemberTable {
     let entry = this.#entries.get(instance);
     const wasLive = entry !== undefined && isLive(entry.member);
     if (entry) {
+      // A later incarnation shows a later life, so its tombstone's time starts again.
+      if (!isLive(member) && member.incarnation > entry.member.incarnation) this.#goneAtMs.delete(instance);
       this.#checksum = (this.#checksum ^ digest(entry.member)) >>> 0;
       entry.member = member;
     } else {
-      // Its clock starts at zero, and it has started by now.
       entry = {
         member,
-        clockOffsetMs: nowMs,
         revivedAtMs: -Infinity,
         roundTripMs: undefined,
         coordinate: undefined,
