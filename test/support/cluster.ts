@@ -2,7 +2,7 @@
 import { mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, vi } from 'vitest';
 import { formatKeyring, generateKeyring } from '../../sidecar/crypto/keyring.ts';
 import { App } from './app.ts';
 import { Member, type Flags } from './member.ts';
@@ -119,5 +119,9 @@ export async function agree(members: Member[], owners: { name: string }[] = memb
     };
   };
   const names = owners.map(({ name }) => name).sort();
-  await expect.poll(survey).toEqual({ owners: [names.join()], tables: 1, lists: 1 });
+  // Not `expect.poll`, which cannot be used in a hook.
+  await vi.waitFor(
+    async () => expect(await survey()).toEqual({ owners: [names.join()], tables: 1, lists: 1 }),
+    { timeout: 30_000, interval: 25 },
+  );
 }

@@ -1,4 +1,4 @@
-import { expect } from 'vitest';
+import { expect, vi } from 'vitest';
 import type { App } from './app.ts';
 import { call, type CallOptions } from './http.ts';
 import { Process, ringsideCommand, type ProcessOptions } from './process.ts';
@@ -40,7 +40,7 @@ export class Member extends Process {
 
   async whenListening() {
     const hasStarted = () => this.stdout.includes('"listening"') || !this.isRunning;
-    await expect.poll(hasStarted, { interval: 10 }).toBe(true);
+    await vi.waitFor(() => expect(hasStarted()).toBe(true), { timeout: 30_000, interval: 10 });
     if (!this.isRunning) throw new Error(`${this.name} exited with ${await this.exited}: ${this.stderr}`);
     return this;
   }

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, beforeEach, expect } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, vi } from 'vitest';
 import { Namespace } from './namespace.ts';
 
 /** A namespace that lasts as long as the enclosing suite, and is described when a test fails. */
@@ -11,7 +11,10 @@ export function useNamespace(): Namespace {
 }
 
 export async function expectConverged(namespace: Namespace, cluster: string, size: number): Promise<void> {
-  await expect
-    .poll(() => namespace.row(cluster))
-    .toMatchObject({ READY: 'True', MEMBERS: `${size}/${size}`, CONVERGED: 'True' });
+  const wanted = { READY: 'True', MEMBERS: `${size}/${size}`, CONVERGED: 'True' };
+  // Not `expect.poll`, which cannot be used in a hook.
+  await vi.waitFor(async () => expect(await namespace.row(cluster)).toMatchObject(wanted), {
+    timeout: 90_000,
+    interval: 500,
+  });
 }
