@@ -1,0 +1,48 @@
+import { PartitionSet } from './partition-set.ts';
+import { CLOSE_GRACE_MS, type Effect, type HandoffEvent } from './protocol.ts';
+
+/** The old owner may hear of a change this much later than the new one. */
+const GOSSIP_MARGIN_MS = 1000;
+
+export interface HandoffOptions {
+  /** This member's. */
+  instance: string;
+  partitions: number;
+  timeoutMs: number;
+  /** Whether membership holds that instance dead or departed. */
+  isGone(instance: string): boolean;
+}
+
+/** What the parts of the protocol share: the settings, the time of this step, and its effects so far. */
+export class Context {
+  readonly options: HandoffOptions;
+  nowMs = 0;
+  #effects: Effect[] = [];
+
+  constructor(options: HandoffOptions) {
+    this.options = options;
+  }
+
+  /** This long after a change, every member that works has released what the change took from it. */
+  get settlingMs(): number {
+    return this.options.timeoutMs + CLOSE_GRACE_MS + GOSSIP_MARGIN_MS;
+  }
+
+  setOf(partitions?: Iterable<number>): PartitionSet {
+    return new PartitionSet(this.options.partitions, partitions);
+  }
+
+  emit(effect: Effect): void {
+    this.#effects.push(effect);
+  }
+
+  count(event: HandoffEvent, partitions: PartitionSet): void {
+    this.emit({ type: 'count', event, partitions: [...partitions].length });
+  }
+
+  takeEffects(): Effect[] {
+    const effects = this.#effects;
+    this.#effects = [];
+    return effects;
+  }
+}
