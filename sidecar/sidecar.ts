@@ -1,9 +1,13 @@
 /** The composition root: it makes each part of one member, and starts and stops them in order. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { drainRoutes } from './api/drain-routes.ts';
 import { eventRoutes } from './api/event-routes.ts';
+import { hotKeyRoutes } from './api/hot-key-routes.ts';
 import { memberRoutes } from './api/member-routes.ts';
+import { ownershipRoutes } from './api/ownership-routes.ts';
 import { ringRoutes } from './api/ring-routes.ts';
 import { createApi } from './api/server.ts';
+import { addressOfUrl } from './config/address.ts';
 import { loadSpec, type Settings } from './config/load.ts';
 import { readTextFile } from './config/text-file.ts';
 import { watchFile } from './config/watch-file.ts';
@@ -15,11 +19,14 @@ import type { Member } from './membership/core/member.ts';
 import { Membership } from './membership/membership.ts';
 import { NameGuard } from './membership/name-guard.ts';
 import { MembershipStatistics } from './membership/statistics.ts';
+import { Ownership } from './ownership/ownership.ts';
 import { Placement } from './placement/placement.ts';
-import { AppHealth } from './proxy/app-health.ts';
-import { createAppPool } from './proxy/app-pool.ts';
+import { AppHealth } from './proxy/app/health.ts';
+import { AppPool } from './proxy/app/pool.ts';
 import { Deliveries } from './proxy/deliveries.ts';
-import { LocalServer } from './proxy/local-server.ts';
+import { HttpPort } from './proxy/http-port.ts';
+import { Ingress } from './proxy/ingress.ts';
+import { localhostHandler } from './proxy/localhost.ts';
 import { Router } from './proxy/router.ts';
 import { WebGuard } from './proxy/web-guard.ts';
 import { Serving } from './serving.ts';
@@ -36,8 +43,8 @@ import { findOwnAddress } from './transport/own-address.ts';
 
 /** The longest that silent seeds, or a slow first check of the app, hold up the first answer. */
 const FIRST_ROUND_MS = 1000;
-/** The longest that a leaving member waits for requests in flight. */
-const DRAIN_MS = 10_000;
+/** The longest that a member that has handed off its keys waits for the requests that came in through it. */
+const LAST_REQUESTS_MS = 10_000;
 /** The longest that it then waits for its peers to finish with their links. */
 const FAREWELL_MS = 1000;
 
@@ -97,19 +104,37 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
       report(placement.ring(each).partitionsOf(instance), { ring: each });
   });
 
-  const app = settings.app === undefined ? undefined : new AppHealth(settings.app, spec.app.readyPath);
-  const pool = settings.app === undefined ? undefined : createAppPool(settings.app);
-  const serving = new Serving(membership, names, app, log);
-  const deliveries = new Deliveries({ self, placement, pool, metrics, onAppFailed: () => void app?.check() });
+  const ownership = new Ownership({ spec, membership, placement, links, metrics });
+
+  const appAddress = settings.app === undefined ? undefined : addressOfUrl(settings.app);
+  const app = appAddress && new AppHealth(appAddress, spec.app.readyPath);
+  const deliveries = new Deliveries({
+    membership,
+    placement,
+    ownership,
+    partitions: spec.placement.partitions,
+    pool: appAddress && new AppPool(appAddress, name),
+    metrics,
+    onAppFailed: () => void app?.check(),
+  });
   const router = new Router({ membership, placement, deliveries, links, metrics });
+  const handoffTimeoutMs = spec.ownership.handoffTimeout;
+  const serving = new Serving({ membership, names, app, ownership, deliveries, handoffTimeoutMs, log });
 
   const reasons = { whyNotServing: () => serving.whyNot, whyAlone: () => seeder.whyAlone };
   const routes = [
     ringRoutes(placement, instance),
     memberRoutes({ cluster: settings.cluster, membership, statistics, keys, sealer, ...reasons }),
     eventRoutes(membership, placement),
+    ownershipRoutes(ownership, spec, instance),
+    drainRoutes(serving),
+    hotKeyRoutes(deliveries.hotKeys),
   ];
-  const local = new LocalServer({ guard: new WebGuard(spec.api), router, api: await createApi(routes, log) });
+  const local = new HttpPort(localhostHandler(new WebGuard(spec.api), router, await createApi(routes, log)));
+  const ingress = spec.ingress && new Ingress(spec.ingress.keyFrom);
+  const outside =
+    ingress && new HttpPort((request, response) => router.routeIngress(ingress, request, response));
+  const ports = outside ? [local, outside] : [local];
 
   let starting: string | undefined = 'it is starting';
   const health = createHealthServer(metrics, {
@@ -120,7 +145,8 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   return {
     metrics,
     async start(): Promise<void> {
-      await local.listen(settings.apiPort);
+      await local.listen({ host: '127.0.0.1', port: settings.apiPort }, '--api-port');
+      await outside?.listen({ host: bindHost, port: settings.ingressPort }, '--ingress-port');
       await listen(health, { host: bindHost, port: settings.metricsPort }, '--metrics-port');
       await datagrams.listen();
       await links.listen(peerAddress);
@@ -129,19 +155,26 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
       membership.start();
       await Promise.race([Promise.all([app?.check(), seeder.start()]), sleep(FIRST_ROUND_MS)]);
       starting = undefined;
-      local.open();
+      ownership.start();
+      for (const port of ports) port.open();
     },
     async stop(): Promise<void> {
-      const drainedByMs = performance.now() + DRAIN_MS;
       seeder.stop();
-      // With nothing in flight, the news of leaving says it all.
-      if (deliveries.inFlight + router.inFlight > 0) serving.withdraw();
-      await until(() => deliveries.inFlight === 0, drainedByMs);
-      local.stopAccepting();
-      await until(() => router.inFlight === 0, drainedByMs);
+      for (const port of ports) port.windDown();
+      await serving.withdraw();
+      // Only now, since the app acknowledges hand-offs through the API.
+      for (const port of ports) port.close();
+      const isFinished = (): boolean => {
+        router.dismissStreams();
+        return router.inFlight === 0;
+      };
+      const dueMs = performance.now() + LAST_REQUESTS_MS;
+      await until(isFinished, dueMs);
       membership.leave();
       // A request already on its way here is refused, and re-routed. A closed link would leave it in doubt.
       for (const link of links.all) link.retire();
+      // The end of a response may still be on its way to a slow reader.
+      await until(() => ![...links.all].some((link) => link.hasStreams), dueMs);
       await until(() => links.all.size === 0, performance.now() + FAREWELL_MS);
       links.close();
       await datagrams.close();

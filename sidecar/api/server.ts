@@ -33,7 +33,7 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
     throw new Problem('unknown_route', `The API has no ${method} ${quote(url.split('?', 1)[0])}. ${hint}`);
   });
   api.addHook('onRequest', (request, _reply, done) => {
-    // Every call answers at once, and so within any deadline that can be read.
+    // A bad deadline is refused on every call. Those that can wait keep to a good one.
     readTimeoutMs(request.raw);
     // A body is JSON whatever it claims to be, and fastify refuses some claims outright.
     delete request.raw.headers['content-type'];

@@ -20,6 +20,11 @@ export function parseAddress(text: string, defaultPort?: number): HostPort | und
   return { host: bracketed ?? plain, port };
 }
 
+export function addressOfUrl(url: string): HostPort {
+  const { hostname, port } = new URL(url);
+  return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || 80) };
+}
+
 export function formatAddress({ host, port }: HostPort): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }

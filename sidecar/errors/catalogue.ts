@@ -21,9 +21,24 @@ export const ERRORS = {
     title: 'Forbidden origin',
     when: 'A web page sent the request, and its origin is not in `api.allowedOrigins`.',
   },
+  not_found: { status: 404, title: 'Not found', when: 'There is no such hand-off, or no such subscriber.' },
   unknown_route: { status: 404, title: 'Unknown route', when: 'The API has no such method and path.' },
   unknown_ring: { status: 404, title: 'Unknown ring', when: 'The Cluster declares no ring of that name.' },
-  too_large: { status: 413, title: 'Too large', when: 'A head, a JSON body or a list is past its limit.' },
+  handoff_expired: {
+    status: 409,
+    title: 'Hand-off expired',
+    when: 'The acknowledgement came after the partitions had gone.',
+  },
+  conflict: {
+    status: 409,
+    title: 'Conflict',
+    when: 'A drain was undone before it finished, or cannot be undone.',
+  },
+  too_large: {
+    status: 413,
+    title: 'Too large',
+    when: 'A head, a JSON body, a list or a fan-out is past its limit.',
+  },
   internal: { status: 500, title: 'Internal error', when: 'A fault in Ringside. Its log has the cause.' },
   owner_unreachable: {
     status: 502,
@@ -41,8 +56,17 @@ export const ERRORS = {
     when: 'Too few members are serving, or members still disagreed about the key when time ran out.',
   },
   no_app: { status: 503, title: 'No app', when: "The key's owner was started without an app." },
-  overloaded: { status: 503, title: 'Overloaded', when: 'A limit on requests or streams is reached.' },
-  timeout: { status: 504, title: 'Timeout', when: "The deadline passed before the response's head came." },
+  no_quorum: { status: 503, title: 'No quorum', when: 'A fan-out got fewer answers than it needed.' },
+  overloaded: {
+    status: 503,
+    title: 'Overloaded',
+    when: 'A limit on requests, streams or requests waiting for a hand-off is reached.',
+  },
+  timeout: {
+    status: 504,
+    title: 'Timeout',
+    when: "The deadline passed before the response's head came, or a hand-off's deadline cut the request.",
+  },
 } as const;
 
 export type ErrorCode = keyof typeof ERRORS;

@@ -3,6 +3,14 @@ import { ERRORS, type ErrorCode } from './catalogue.ts';
 /** Whether a routed request reached an app: provably not, or perhaps. */
 export type Delivered = 'no' | 'maybe';
 
+export interface ProblemBody {
+  status: number;
+  code: ErrorCode;
+  title: string;
+  detail: string;
+  delivered?: Delivered | undefined;
+}
+
 export interface ProblemResponse {
   status: number;
   headers: Record<string, string>;
@@ -12,15 +20,23 @@ export interface ProblemResponse {
 /** An error that is answered as `application/problem+json` (RFC 9457). Its message is the `detail`. */
 export class Problem extends Error {
   readonly code: ErrorCode;
+  readonly #extras: object;
 
-  constructor(code: ErrorCode, detail: string) {
+  /** `extras` are further fields of the body. */
+  constructor(code: ErrorCode, detail: string, extras: object = {}) {
     super(detail);
     this.code = code;
+    this.#extras = extras;
+  }
+
+  toBody(delivered?: Delivered): ProblemBody {
+    const { status, title } = ERRORS[this.code];
+    return { status, code: this.code, title, detail: this.message, delivered, ...this.#extras };
   }
 
   toResponse(delivered?: Delivered): ProblemResponse {
-    const { status, title } = ERRORS[this.code];
-    const body = JSON.stringify({ status, code: this.code, title, detail: this.message, delivered });
+    const { status } = ERRORS[this.code];
+    const body = JSON.stringify(this.toBody(delivered));
     const headers = {
       'Content-Type': 'application/problem+json',
       'Content-Length': String(Buffer.byteLength(body)),

@@ -1,89 +1,163 @@
-import type { Dispatcher } from 'undici';
+import { DEFAULT_RING } from '../config/fields.ts';
+import type { Membership } from '../membership/membership.ts';
+import type { PartitionSet } from '../ownership/core/partition-set.ts';
+import type { Ownership } from '../ownership/ownership.ts';
 import { partitionOf } from '../placement/partition.ts';
 import type { Placement } from '../placement/placement.ts';
-import type { Metrics } from '../telemetry/metrics.ts';
-import { AppHop, type AppHopOptions } from './app-hop.ts';
+import type { Metrics, Tally } from '../telemetry/metrics.ts';
+import type { AppPool } from './app/pool.ts';
+import { Delivery, type DeliveryListener } from './delivery.ts';
 import type { Downstream, Failure, RequestHead, Upstream } from './hop.ts';
+import { HotKeys, WINDOW_MS } from './hot-keys.ts';
+import { WaitingRoom } from './waiting-room.ts';
 
-export const MAX_DELIVERIES = 16_384;
+/** Requests and streams together. */
+export const MAX_DELIVERIES = 32_768;
 
 export interface DeliveriesOptions {
-  self: { name: string; instance: string };
+  membership: Membership;
   placement: Placement;
+  ownership: Ownership;
+  partitions: number;
   /** Absent if the member has no app. */
-  pool: Dispatcher | undefined;
+  pool: AppPool | undefined;
   metrics: Metrics;
   onAppFailed(): void;
 }
 
-/** Takes requests to this member's app, if by its own table it owns their keys. */
-export class Deliveries {
+/** Takes requests to this member's app while it owns their keys, and ends them when it no longer does. */
+export class Deliveries implements DeliveryListener {
+  readonly hotKeys = new HotKeys(Date.now());
   readonly #options: DeliveriesOptions;
-  readonly #hopOptions: AppHopOptions;
-  readonly #count: (result: string) => void;
-  #inFlight = 0;
+  readonly #name: string;
+  readonly #instance: string;
+  readonly #results: Tally;
+  readonly #waitingRoom: WaitingRoom;
+  readonly #active = new Set<Delivery>();
+  #streams = 0;
 
   constructor(options: DeliveriesOptions) {
-    const { metrics } = options;
+    const { membership, ownership, metrics } = options;
     this.#options = options;
-    const total = metrics.counter(
+    this.#name = membership.self.name;
+    this.#instance = membership.self.instance;
+    this.#waitingRoom = new WaitingRoom(this.#name, ({ code }) => this.#results.add(code));
+    ownership.on('cut', (partitions) => this.#cut(partitions));
+    // After the app's notice has been written.
+    ownership.on('change', () => process.nextTick(() => this.#waitingRoom.review()));
+    membership.on('change', () => this.#cutStrays());
+    setInterval(() => this.hotKeys.rotate(Date.now()), WINDOW_MS).unref();
+
+    this.#results = metrics.tally(
       'deliveries_total',
       "Requests that came to this member as the key's owner: `delivered`, or the error's code.",
-      ['result'],
+      'result',
+      ['delivered'],
     );
-    this.#count = (result) => total.inc({ result });
-    metrics.gauge('deliveries_in_flight', "Requests that this member's app is handling.", [], (report) =>
-      report(this.#inFlight),
-    );
-    this.#hopOptions = {
-      name: options.self.name,
-      onOver: (failure) => {
-        this.#inFlight--;
-        this.#count(failure?.code ?? 'delivered');
-        if (failure?.code === 'app_unreachable') options.onAppFailed();
+    metrics.gauge(
+      'deliveries_in_flight',
+      "What this member's app has in hand, and what waits for a hand-off.",
+      ['kind'],
+      (report) => {
+        report(this.requests, { kind: 'request' });
+        report(this.#streams, { kind: 'stream' });
+        report(this.#waitingRoom.size, { kind: 'waiting' });
       },
-    };
+    );
   }
 
-  get inFlight(): number {
-    return this.#inFlight;
+  /** How many the app has in hand, streams apart. */
+  get requests(): number {
+    return this.#active.size - this.#streams;
   }
 
   /** `from` is the name of the member at which the request came in. */
   deliver(head: RequestHead, from: string, downstream: Downstream): Upstream | Failure {
-    const { self, placement, pool } = this.#options;
-    const ring = placement.ringNames.includes(head.ring) ? placement.ring(head.ring) : undefined;
-    const partition = partitionOf(head.key, ring?.partitions ?? 1);
-    const owner = ring?.ownerOf(partition);
-    if (owner?.instance !== self.instance) {
-      const belief = owner ? `that ${owner.name} does` : 'that nobody does';
+    return (
+      this.#attempt(head, from, downstream) ??
+      this.#waitingRoom.admit(head, downstream, () => this.#attempt(head, from, downstream))
+    );
+  }
+
+  onBecameStream(delivery: Delivery): void {
+    const { ownership } = this.#options;
+    this.#streams++;
+    if (!isHandedOff(delivery.head)) return this.#cutIfStray(delivery);
+    ownership.begin(delivery.partition, 'stream');
+    ownership.end(delivery.partition, 'request');
+  }
+
+  onOver(delivery: Delivery, failure: Failure | undefined): void {
+    this.#active.delete(delivery);
+    if (delivery.kind === 'stream') this.#streams--;
+    this.#results.add(failure?.code ?? 'delivered');
+    if (isHandedOff(delivery.head)) this.#options.ownership.end(delivery.partition, delivery.kind);
+    if (failure?.code === 'app_unreachable') this.#options.onAppFailed();
+  }
+
+  /** Nothing if the key is on its way here. */
+  #attempt(head: RequestHead, from: string, downstream: Downstream): Upstream | Failure | undefined {
+    const { ownership, partitions, pool } = this.#options;
+    const partition = partitionOf(head.key, partitions);
+    const isGuarded = isHandedOff(head);
+    const state = isGuarded ? ownership.stateOf(partition) : this.#isOurs(head) ? 'owned' : 'elsewhere';
+    if (state === 'elsewhere' || state === 'releasing') {
+      const belief = this.#ownerOf(head)?.name ?? 'nobody';
       return this.#refuse(
         'no_owner',
-        `Members disagree: ${from} holds that ${self.name} owns the key, and ${self.name} ${belief}.`,
+        `Members disagree: ${from} holds that ${this.#name} owns the key, and ${this.#name} that ${belief} does.`,
       );
     }
     if (!pool)
+      return this.#refuse('no_app', `${this.#name} has no app. Start it with --app, or set app.port.`);
+    if (state === 'acquiring') return undefined;
+    if (this.#active.size >= MAX_DELIVERIES) {
       return this.#refuse(
-        'no_app',
-        `${self.name} owns the key and has no app. Start it with --app, or set app.port.`,
+        'overloaded',
+        `The app of ${this.#name} has ${MAX_DELIVERIES} requests and streams in hand.`,
       );
-    if (this.#inFlight >= MAX_DELIVERIES) {
-      return this.#refuse('overloaded', `The app of ${self.name} has ${MAX_DELIVERIES} requests in flight.`);
     }
-    this.#inFlight++;
-    const added = [
-      'Ringside-Key',
-      encodeURIComponent(head.key),
-      'Ringside-Partition',
-      String(partition),
-      'Ringside-From',
-      from,
-    ];
-    return new AppHop(pool, { ...head, headers: [...head.headers, ...added] }, downstream, this.#hopOptions);
+    const delivery = new Delivery(head, partition, downstream, this);
+    this.#active.add(delivery);
+    if (isGuarded) ownership.begin(partition, 'request');
+    if (head.key) this.hotKeys.record(head.key);
+    delivery.send(pool, from);
+    return delivery;
+  }
+
+  #ownerOf({ ring, key }: RequestHead): { name: string; instance: string } | undefined {
+    const { placement } = this.#options;
+    return placement.ringNames.includes(ring) ? placement.ring(ring).ownerOfKey(key) : undefined;
+  }
+
+  #isOurs(head: RequestHead): boolean {
+    return head.isCopy || this.#ownerOf(head)?.instance === this.#instance;
+  }
+
+  #cut(partitions: PartitionSet): void {
+    for (const delivery of this.#active) {
+      if (partitions.has(delivery.partition) && isHandedOff(delivery.head)) delivery.cut();
+    }
+  }
+
+  /** Other rings have no hand-off, and their streams follow a key as soon as it moves. */
+  #cutStrays(): void {
+    if (this.#streams === 0 || this.#options.placement.ringNames.length === 1) return;
+    for (const delivery of this.#active) {
+      if (delivery.kind === 'stream' && !isHandedOff(delivery.head)) this.#cutIfStray(delivery);
+    }
+  }
+
+  #cutIfStray(delivery: Delivery): void {
+    if (!this.#isOurs(delivery.head)) delivery.cut();
   }
 
   #refuse(code: Failure['code'], detail: string): Failure {
-    this.#count(code);
+    this.#results.add(code);
     return { code, detail, delivered: 'no' };
   }
+}
+
+function isHandedOff({ ring, isCopy }: RequestHead): boolean {
+  return ring === DEFAULT_RING && !isCopy;
 }

@@ -1,17 +1,22 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Problem } from '../errors/problem.ts';
 import { messageOf } from '../errors/user-error.ts';
-import type { Member } from '../membership/core/member.ts';
-import { partitionOf } from '../placement/partition.ts';
 import type { Placement } from '../placement/placement.ts';
-import { explainDialError } from '../transport/dial-errors.ts';
-import { NO_BYTES } from '../transport/frames.ts';
-import type { Link } from '../transport/link.ts';
-import type { Deliveries } from './deliveries.ts';
-import type { Downstream, Failure, RequestHead, ResponseHead, Upstream } from './hop.ts';
-import { sendOverLink } from './link-hop.ts';
+import {
+  IDEMPOTENT,
+  NO_TRAILERS,
+  isInterim,
+  isStream,
+  type Downstream,
+  type Failure,
+  type RequestHead,
+  type ResponseHead,
+  type Upstream,
+} from './hop.ts';
+import { HttpReply, WebSocketReply, sendInterim, type Reply } from './reply.ts';
 import { RequestBody } from './request-body.ts';
 import { respondWithProblem } from './respond.ts';
+import type { Routes } from './routes.ts';
 
 /** Without `Ringside-Timeout`: the wait for a response's head, from the last byte of the request. */
 export const DEFAULT_TIMEOUT_MS = 60_000;
@@ -20,18 +25,15 @@ export const DEFAULT_REROUTE_MS = 15_000;
 const FIRST_BACKOFF_MS = 4;
 const MAX_BACKOFF_MS = 200;
 
-/** RFC 9110 §9.2.2. */
-const IDEMPOTENT: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 /** What a change of owner, or a moment's wait, can mend. */
 const REROUTABLE: ReadonlySet<string> = new Set(['no_owner', 'owner_unreachable', 'app_unreachable']);
 
 /** What all exchanges share. */
-export interface Routes {
-  self: { name: string; instance: string };
-  placement: Placement;
-  deliveries: Deliveries;
-  linkTo(instance: string): Link | undefined;
-  reach(member: Member): Promise<Link>;
+export interface ExchangeContext {
+  readonly placement: Placement;
+  readonly routes: Routes;
+  /** Those whose response is a WebSocket or an event stream. Each adds and removes itself. */
+  readonly streams: Set<Exchange>;
   onRerouted(): void;
   /** Once for each exchange: `answered`, `aborted`, or an error's code. */
   onOutcome(outcome: string, durationMs: number): void;
@@ -42,54 +44,74 @@ export interface Routes {
  * if that owner cannot be reached, it waits for the table to change, and never picks a stand-in.
  */
 export class Exchange implements Downstream {
-  readonly #routes: Routes;
+  readonly #context: ExchangeContext;
   readonly #head: RequestHead;
   readonly #response: ServerResponse;
-  readonly #body: RequestBody;
+  readonly #body: RequestBody | undefined;
+  /** The caller's own, if it gave one. */
   readonly #timeoutMs: number | undefined;
   readonly #startedAtMs = performance.now();
   readonly #deadline: NodeJS.Timeout;
   #backoff: NodeJS.Timeout | undefined;
   #upstream: Upstream | undefined;
+  #reply: Reply | undefined;
   #owner = '';
   #attempts = 0;
+  #sentAtMs = this.#startedAtMs;
+  /** Time spent waiting at members for a hand-off, which is not re-routing. */
+  #waitedMs = 0;
   #lastFailure: Failure | undefined;
   #mayHaveReachedApp = false;
-  #stage: 'routing' | 'responding' | 'over' = 'routing';
+  #stage: 'routing' | 'responding' | 'streaming' | 'over' = 'routing';
 
   constructor(
-    routes: Routes,
+    context: ExchangeContext,
     head: RequestHead,
     request: IncomingMessage,
     response: ServerResponse,
-    timeoutMs?: number,
+    timeoutMs: number | undefined,
   ) {
-    this.#routes = routes;
+    this.#context = context;
     this.#head = head;
     this.#response = response;
     this.#timeoutMs = timeoutMs;
-    this.#deadline = setTimeout(() => this.#onDeadline(), timeoutMs ?? DEFAULT_TIMEOUT_MS);
-    this.#body = new RequestBody(request, head.hasBody, () => {
+    head.patienceMs = timeoutMs ?? DEFAULT_TIMEOUT_MS;
+    this.#deadline = setTimeout(Exchange.#onDeadline, head.patienceMs, this);
+    if (head.framing !== 'sized' && head.framing !== 'chunked') return;
+    this.#body = new RequestBody(request, () => {
       if (timeoutMs === undefined && this.#stage === 'routing') this.#deadline.refresh();
     });
-    response.on('drain', () => this.#upstream?.resume());
+  }
+
+  static #onDeadline(this: void, exchange: Exchange): void {
+    const waitMs = exchange.#timeoutMs ?? DEFAULT_TIMEOUT_MS;
+    const cause = exchange.#lastFailure && !exchange.#upstream ? ` ${exchange.#lastFailure.detail}` : '';
+    exchange.#mayHaveReachedApp ||= exchange.#upstream !== undefined;
+    exchange.#fail(
+      new Problem('timeout', `${exchange.#owner} did not begin to answer within ${waitMs} ms.${cause}`),
+    );
   }
 
   /** Sends the request to the key's owner as of now. */
   route(): void {
-    const { self, placement, deliveries } = this.#routes;
-    const ring = placement.ring(this.#head.ring);
-    const owner = ring.ownerOf(partitionOf(this.#head.key, ring.partitions));
+    const { placement, routes } = this.#context;
+    const head = this.#head;
+    const owner = placement.ring(head.ring).ownerOfKey(head.key);
     if (!owner) {
       // If the last app has just died, that is the better explanation.
       const cause = this.#lastFailure?.code === 'app_unreachable' ? this.#lastFailure : undefined;
-      return this.#fail(cause ? new Problem(cause.code, cause.detail) : placement.noOwner(ring.name));
+      return this.#fail(cause ? new Problem(cause.code, cause.detail) : placement.noOwner(head.ring));
     }
     this.#owner = owner.name;
-    if (owner.instance === self.instance) return this.#use(deliveries.deliver(this.#head, self.name, this));
-    const link = this.#routes.linkTo(owner.instance);
-    if (link) this.#use(sendOverLink(link, this.#head, this));
-    else void this.#dial(owner);
+    const upstream = routes.open(owner, head, this);
+    if (!upstream)
+      return void routes
+        .dial(owner)
+        .then((failure) => (failure ? this.onFailure(failure) : this.#routeAgain()));
+    if ('code' in upstream) return this.onFailure(upstream);
+    this.#upstream = upstream;
+    if (head.framing === 'none') upstream.end('');
+    else this.#body?.attach(upstream);
   }
 
   /** The caller has gone. */
@@ -97,84 +119,80 @@ export class Exchange implements Downstream {
     this.#finish('aborted');
   }
 
-  onResponse({ status, statusText, headers }: ResponseHead): void {
+  /** Ends a stream in the way that makes its client reconnect. */
+  dismiss(): void {
+    if (this.#reply instanceof WebSocketReply) this.#reply.cut();
+    else this.#reply?.end(NO_TRAILERS);
+    this.#finish('answered');
+  }
+
+  onResponse(head: ResponseHead): void {
+    const response = this.#response;
+    const upstream = this.#upstream;
+    if (!upstream) return;
+    if (isInterim(head)) return sendInterim(response, head);
     try {
-      this.#response.writeHead(status, statusText, [...headers, 'Ringside-Owner', this.#owner]);
+      this.#reply =
+        head.status === 101
+          ? new WebSocketReply(response.req.socket, head, this.#owner, upstream)
+          : new HttpReply(response, head, this.#owner, upstream);
     } catch (error) {
       this.#mayHaveReachedApp = true;
       return this.#fail(
         new Problem('app_unreachable', `The app of ${this.#owner} sent a bad head: ${messageOf(error)}.`),
       );
     }
-    this.#settle('responding', 'answered');
-    this.#body.commit();
-    // The head goes now, since a stream's first bytes may be long in coming.
-    this.#response.write(NO_BYTES);
+    this.#settle(isStream(head) ? 'streaming' : 'responding', 'answered');
+    if (this.#stage === 'streaming') this.#context.streams.add(this);
+    this.#body?.commit();
   }
 
   onData(chunk: Buffer): boolean {
-    return this.#response.write(chunk);
+    return this.#reply?.write(chunk) ?? true;
   }
 
-  onEnd(): void {
-    this.#response.end();
+  onEnd(trailers: readonly string[]): void {
+    this.#reply?.end(trailers);
     this.#finish('answered');
   }
 
   onDrain(): void {
-    this.#body.resume();
+    this.#body?.resume();
+    this.#reply?.resume();
   }
 
   onFailure(failure: Failure): void {
-    if (this.#stage === 'over') return;
-    // Only a broken connection can tell the caller that a response is cut short.
-    if (this.#stage === 'responding') {
-      this.#response.destroy();
+    if (this.#stage !== 'routing') {
+      this.#reply?.cut();
       return this.#finish('aborted');
     }
+    if (failure.code === 'no_owner') this.#waitedMs += performance.now() - this.#sentAtMs;
     const mayRepeat = this.#mayRepeat(failure);
     this.#upstream = undefined;
-    this.#body.detach();
+    this.#body?.detach();
     this.#lastFailure = failure;
     this.#mayHaveReachedApp ||= failure.delivered === 'maybe';
     if (!mayRepeat) return this.#fail(new Problem(failure.code, failure.detail));
-    this.#routes.onRerouted();
+    this.#context.onRerouted();
     const backoffMs = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** this.#attempts++);
-    this.#backoff = setTimeout(() => this.route(), backoffMs * (0.5 + Math.random() / 2));
+    this.#backoff = setTimeout(() => this.#routeAgain(), backoffMs * (0.5 + Math.random() / 2));
+  }
+
+  #routeAgain(): void {
+    if (this.#stage !== 'routing') return;
+    this.#sentAtMs = performance.now();
+    this.#head.patienceMs = (this.#timeoutMs ?? DEFAULT_TIMEOUT_MS) - (this.#sentAtMs - this.#startedAtMs);
+    // An attempt that the deadline would overtake could only turn `delivered: no` into `maybe`.
+    if (this.#head.patienceMs > (this.#lastFailure ? FIRST_BACKOFF_MS * 5 : 0)) return this.route();
+    if (this.#timeoutMs === undefined) Exchange.#onDeadline(this);
   }
 
   #mayRepeat({ code, delivered }: Failure): boolean {
-    if (!REROUTABLE.has(code) || !this.#body.canReplay) return false;
-    if (this.#timeoutMs === undefined && performance.now() - this.#startedAtMs >= DEFAULT_REROUTE_MS)
-      return false;
+    if (!REROUTABLE.has(code) || this.#body?.canReplay === false) return false;
+    const reroutedMs = performance.now() - this.#startedAtMs - this.#waitedMs;
+    if (this.#timeoutMs === undefined && reroutedMs >= DEFAULT_REROUTE_MS) return false;
     // Once only: a request that crashes its app must not go on to crash all the others.
     return delivered === 'no' || (IDEMPOTENT.has(this.#head.method) && !this.#mayHaveReachedApp);
-  }
-
-  async #dial(owner: Member): Promise<void> {
-    let link: Link;
-    try {
-      link = await this.#routes.reach(owner);
-    } catch (error) {
-      const detail = `${owner.name} owns the key, and cannot be reached at ${owner.address}: ${explainDialError(error)}.`;
-      return this.onFailure({ code: 'owner_unreachable', detail, delivered: 'no' });
-    }
-    if (this.#stage === 'routing') this.#use(sendOverLink(link, this.#head, this));
-  }
-
-  #use(upstream: Upstream | Failure): void {
-    if ('code' in upstream) return this.onFailure(upstream);
-    this.#upstream = upstream;
-    this.#body.attach(upstream);
-  }
-
-  #onDeadline(): void {
-    const waitMs = this.#timeoutMs ?? DEFAULT_TIMEOUT_MS;
-    const failure = this.#lastFailure;
-    this.#mayHaveReachedApp ||= this.#upstream !== undefined;
-    // Between attempts, what kept failing says more than the time does.
-    if (failure && !this.#upstream) return this.#fail(new Problem(failure.code, failure.detail));
-    this.#fail(new Problem('timeout', `${this.#owner} did not begin to answer within ${waitMs} ms.`));
   }
 
   #fail(problem: Problem): void {
@@ -182,17 +200,21 @@ export class Exchange implements Downstream {
     respondWithProblem(this.#response, problem, this.#mayHaveReachedApp ? 'maybe' : 'no');
   }
 
-  #settle(stage: 'responding' | 'over', outcome: string): void {
-    if (this.#stage === 'routing') this.#routes.onOutcome(outcome, performance.now() - this.#startedAtMs);
+  #settle(stage: 'responding' | 'streaming' | 'over', outcome: string): void {
+    if (this.#stage === 'routing') {
+      this.#context.onOutcome(outcome, performance.now() - this.#startedAtMs);
+      clearTimeout(this.#deadline);
+      clearTimeout(this.#backoff);
+    }
+    if (this.#stage === 'streaming') this.#context.streams.delete(this);
     this.#stage = stage;
-    clearTimeout(this.#deadline);
-    clearTimeout(this.#backoff);
   }
 
   #finish(outcome: string): void {
+    if (this.#stage === 'over') return;
     this.#settle('over', outcome);
     this.#upstream?.abort();
-    this.#upstream = undefined;
-    this.#body.discard();
+    this.#upstream = this.#reply = undefined;
+    this.#body?.discard();
   }
 }

@@ -1,34 +1,56 @@
-/** Headers are flat lists of names and values, as in `rawHeaders`, which keeps their order and case. */
+/** Header lists hold names and values in turn, as `rawHeaders` does, which keeps their order and case. */
 
-/** They concern one connection (RFC 9110 §7.6.1). Each hop frames the body and meets `Expect` itself. */
-const HOP_BY_HOP = [
-  'connection',
-  'keep-alive',
-  'proxy-connection',
-  'te',
-  'trailer',
-  'transfer-encoding',
-  'upgrade',
-];
+/** They concern one connection (RFC 9110 §7.6.1), and each hop frames the body itself. */
+const HOP_BY_HOP = ['connection', 'keep-alive', 'proxy-connection', 'transfer-encoding', 'upgrade'];
 
 const NOT_IN_REQUESTS: ReadonlySet<string> = new Set([
   ...HOP_BY_HOP,
-  'expect',
+  'te',
   'ringside-key',
   'ringside-partition',
   'ringside-from',
   'ringside-fence',
+  // An app that passes its headers on must not fan out again.
+  'ringside-fanout',
+  'ringside-fanout-order',
+  'ringside-fanout-quorum',
 ]);
 
 /** An app that relays another routed response must not seem to be the sidecar. */
-const NOT_IN_RESPONSES: ReadonlySet<string> = new Set([...HOP_BY_HOP, 'ringside-owner', 'ringside-error']);
+export const NOT_IN_RESPONSES: ReadonlySet<string> = new Set([
+  ...HOP_BY_HOP,
+  'content-length',
+  'ringside-owner',
+  'ringside-error',
+]);
 
-export function requestHeaders(raw: readonly string[]): string[] {
-  return without(raw, NOT_IN_REQUESTS);
+/** Without these the app would read the request differently, so `Connection` cannot remove them. */
+const FRAMING_NAMES: ReadonlySet<string> = new Set(['content-length', 'host']);
+
+/** The headers that go on to the app, as text. `isDropped` gets each name in lower case. */
+export function requestFields(
+  raw: readonly string[],
+  connection: string | undefined,
+  isDropped?: (name: string) => boolean,
+): string {
+  const listed = connection === undefined || connection === 'keep-alive' ? undefined : tokensOf(connection);
+  let fields = '';
+  for (let at = 0; at < raw.length; at += 2) {
+    const name = (raw[at] ?? '').toLowerCase();
+    if (name === 'te' && tokensOf(raw[at + 1] ?? '').includes('trailers')) fields += 'TE: trailers\r\n';
+    if (NOT_IN_REQUESTS.has(name) || isDropped?.(name)) continue;
+    if (!listed?.includes(name) || FRAMING_NAMES.has(name)) fields += `${raw[at]}: ${raw[at + 1]}\r\n`;
+  }
+  return fields;
 }
 
-export function responseHeaders(raw: readonly string[]): string[] {
-  return without(raw, NOT_IN_RESPONSES);
+/** Some apps merge trailers into headers, so none may pose as the sidecar's or a proxy's. */
+export function requestTrailers(raw: readonly string[]): string {
+  return requestFields(
+    raw,
+    undefined,
+    (name) => FRAMING_NAMES.has(name) || /^(ringside|x.forwarded)[-_]/.test(name),
+  );
 }
 
 /** Every value of one header. `name` is in lower case. */
@@ -40,13 +62,16 @@ export function valuesOf(raw: readonly string[], name: string): string[] {
   return values;
 }
 
-function without(raw: readonly string[], dropped: ReadonlySet<string>): string[] {
-  const listed = valuesOf(raw, 'connection').flatMap((value) => value.toLowerCase().split(/\s*,\s*/));
-  const kept: string[] = [];
-  for (let at = 0; at < raw.length; at += 2) {
-    const name = raw[at] ?? '';
-    const lowerName = name.toLowerCase();
-    if (!dropped.has(lowerName) && !listed.includes(lowerName)) kept.push(name, raw[at + 1] ?? '');
-  }
-  return kept;
+/** The items of a comma-separated value, in lower case. */
+export function tokensOf(value: string): string[] {
+  return value.split(',').map((token) => token.trim().toLowerCase());
+}
+
+/** `names` are in lower case. */
+export function without(raw: readonly string[], names: readonly string[]): string[] {
+  return raw.filter((_, at) => !names.includes((raw[at - (at % 2)] ?? '').toLowerCase()));
+}
+
+export function pairsOf(raw: readonly string[]): [string, string][] {
+  return Array.from({ length: raw.length >> 1 }, (_, at) => [raw[2 * at] ?? '', raw[2 * at + 1] ?? '']);
 }

@@ -1,38 +1,84 @@
 /**
- * Heads on a link: a line of fields parted by spaces, then each header's name and value on a line of
- * its own, one byte for each character. HTTP allows no line feed in any of them. A later version may
- * add fields to the end of a request's first line.
+ * Heads on a link, one byte for each character. Each begins with a line of words parted by spaces.
+ * A request's `fields` follow as they are. A response's names and values follow, each on a line of
+ * its own; so do its trailers. A later version may add words to the end of a request's first line.
  */
 import * as z from 'zod';
 import { isErrorCode } from '../errors/catalogue.ts';
+import { NO_BYTES } from '../transport/frames.ts';
 import { Reset } from '../transport/stream.ts';
-import type { Failure, RequestHead, ResponseHead } from './hop.ts';
+import { FRAMINGS, NO_TRAILERS, type Failure, type RequestHead, type ResponseHead } from './hop.ts';
 
 const failureSchema = z.object({ code: z.string(), detail: z.string(), delivered: z.enum(['no', 'maybe']) });
 
-export function encodeRequestHead({ method, target, key, ring, hasBody, headers }: RequestHead): Buffer {
-  return joinLines(`${method} ${target} ${encodeURIComponent(key)} ${ring} ${Number(hasBody)}`, headers);
+export function encodeRequestHead({
+  method,
+  target,
+  key,
+  ring,
+  framing,
+  isCopy,
+  patienceMs,
+  fields,
+}: RequestHead): Buffer {
+  const words = `${method} ${target} ${encodeURIComponent(key)} ${ring} ${framing} ${isCopy ? 1 : 0} ${Math.floor(patienceMs)}`;
+  return Buffer.from(`${words}\n${fields}`, 'latin1');
 }
 
-/** Throws if the key is malformed. */
+/** Throws if it is malformed. */
 export function decodeRequestHead(bytes: Buffer): RequestHead {
-  const [first = '', ...headers] = bytes.toString('latin1').split('\n');
-  const [method = '', target = '', key = '', ring = '', hasBody] = first.split(' ');
-  return { method, target, key: decodeURIComponent(key), ring, hasBody: hasBody === '1', headers };
+  const text = bytes.toString('latin1');
+  const lineEnd = text.indexOf('\n');
+  const [method = '', target = '', key = '', ring = '', word, copy, patience] = text
+    .slice(0, lineEnd)
+    .split(' ');
+  const framing = FRAMINGS.find((known) => known === word);
+  if (lineEnd < 0 || !framing) throw new Error('a malformed request head');
+  return {
+    key: key.includes('%') ? decodeURIComponent(key) : key,
+    ring,
+    method,
+    target,
+    fields: text.slice(lineEnd + 1),
+    framing,
+    isCopy: copy === '1',
+    patienceMs: Number(patience),
+  };
 }
 
-export function encodeResponseHead({ status, statusText, headers }: ResponseHead): Buffer {
-  return joinLines(`${status} ${statusText}`, headers);
+export function encodeResponseHead({ status, statusText, headers, length }: ResponseHead): Buffer {
+  let text = `${status} ${length ?? '-'} ${statusText}`;
+  for (const line of headers) text += `\n${line}`;
+  return Buffer.from(text, 'latin1');
 }
 
 export function decodeResponseHead(bytes: Buffer): ResponseHead {
-  const [first = '', ...headers] = bytes.toString('latin1').split('\n');
-  return { status: Number(first.slice(0, 3)), statusText: first.slice(4), headers };
+  const headers = bytes.toString('latin1').split('\n');
+  const first = headers.shift() ?? '';
+  const lengthEnd = first.indexOf(' ', 4);
+  const length = first[4] === '-' ? undefined : Number(first.slice(4, lengthEnd));
+  return { status: Number(first.slice(0, 3)), statusText: first.slice(lengthEnd + 1), headers, length };
 }
 
-/** A failure travels as the reason of a stream's reset. */
-export function encodeFailure(failure: Failure): string {
-  return JSON.stringify(failure);
+export function encodeText(text: string): Buffer {
+  return text === '' ? NO_BYTES : Buffer.from(text, 'latin1');
+}
+
+export function decodeText(bytes: Buffer): string {
+  return bytes.length === 0 ? '' : bytes.toString('latin1');
+}
+
+export function encodeTrailers(trailers: readonly string[]): Buffer {
+  return trailers.length === 0 ? NO_BYTES : encodeText(trailers.join('\n'));
+}
+
+export function decodeTrailers(bytes: Buffer): readonly string[] {
+  return bytes.length === 0 ? NO_TRAILERS : decodeText(bytes).split('\n');
+}
+
+/** A failure travels as the reason of a stream's reset, which is short. */
+export function encodeFailure({ code, detail, delivered }: Failure): string {
+  return JSON.stringify({ code, delivered, detail: detail.slice(0, 400) });
 }
 
 /** `owner` is the name of the member at the link's other end. */
@@ -58,8 +104,4 @@ function parseJson(text: string): unknown {
   } catch {
     return undefined;
   }
-}
-
-function joinLines(first: string, headers: string[]): Buffer {
-  return Buffer.from(headers.length === 0 ? first : `${first}\n${headers.join('\n')}`, 'latin1');
 }

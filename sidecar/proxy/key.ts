@@ -2,6 +2,8 @@ import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
 
 export const MAX_KEY_BYTES = 1024;
+/** The usual key, which needs neither decoding nor further checks. */
+const PLAIN_KEY = /^[\w{][ -$&-~]{0,1023}$/;
 
 /** Returns a literal key if it is one. Throws `invalid_key`. */
 export function checkKey(key: string): string {
@@ -12,6 +14,7 @@ export function checkKey(key: string): string {
 
 /** Reads a key from a path segment or a header, which Node gives as one character for each byte. */
 export function decodeKey(raw: string): string {
+  if (PLAIN_KEY.test(raw)) return raw;
   let key: string;
   try {
     // Raw bytes are escaped first, so that one strict UTF-8 decoder reads both forms.

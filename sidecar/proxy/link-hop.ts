@@ -3,53 +3,123 @@ import type { Link } from '../transport/link.ts';
 import type { Stream, StreamListener } from '../transport/stream.ts';
 import { Topic } from '../transport/topics.ts';
 import type { Deliveries } from './deliveries.ts';
-import {
-  decodeFailure,
-  decodeRequestHead,
-  decodeResponseHead,
-  encodeFailure,
-  encodeRequestHead,
-  encodeResponseHead,
-} from './hop-codec.ts';
-import type { Downstream, Failure, RequestHead, Upstream } from './hop.ts';
+import * as codec from './hop-codec.ts';
+import type { Downstream, Failure, RequestHead, ResponseHead, Upstream } from './hop.ts';
 
 /** The caller's side. A Failure means that nothing was sent. */
 export function sendOverLink(link: Link, head: RequestHead, downstream: Downstream): Upstream | Failure {
   const { name } = link.peer;
-  const stream = link.open(Topic.request, encodeRequestHead(head), {
-    onHead: (bytes) => downstream.onResponse(decodeResponseHead(bytes)),
-    onData: (chunk) => downstream.onData(chunk),
-    onEnd: () => downstream.onEnd(),
-    onReset: (reason) => downstream.onFailure(decodeFailure(reason, name)),
-    onDrain: () => downstream.onDrain(),
-  });
-  if (!stream) {
-    return link.isOpen
-      ? { code: 'overloaded', detail: `The link to ${name} has too many streams.`, delivered: 'no' }
-      : { code: 'owner_unreachable', detail: `The link to ${name} is closing.`, delivered: 'no' };
-  }
-  return {
-    write: (chunk) => stream.write(chunk),
-    end: () => stream.end(),
-    resume: () => stream.resume(),
-    abort: () => stream.reset(),
-  };
+  const hop = new CallerEnd(downstream, name);
+  hop.stream = link.open(Topic.request, codec.encodeRequestHead(head), hop);
+  if (hop.stream) return hop;
+  return link.isOpen
+    ? { code: 'overloaded', detail: `The link to ${name} has too many streams.`, delivered: 'no' }
+    : { code: 'owner_unreachable', detail: `The link to ${name} is closing.`, delivered: 'no' };
 }
 
 /** The owner's side. */
 export function receiveOverLink(stream: Stream, head: Buffer, link: Link, deliveries: Deliveries): void {
-  const upstream = deliveries.deliver(decodeRequestHead(head), link.peer.name, {
-    onResponse: (response) => stream.sendHead(encodeResponseHead(response)),
-    onData: (chunk) => stream.write(chunk),
-    onEnd: () => stream.end(),
-    onFailure: (failure) => stream.reset(encodeFailure(failure)),
-    onDrain: () => stream.resume(),
-  });
-  if ('code' in upstream) return stream.reset(encodeFailure(upstream));
-  stream.listener = {
-    onData: (chunk) => upstream.write(chunk),
-    onEnd: () => upstream.end(),
-    onReset: () => upstream.abort(),
-    onDrain: () => upstream.resume(),
-  } satisfies StreamListener;
+  const hop = new OwnerEnd(stream);
+  const upstream = deliveries.deliver(codec.decodeRequestHead(head), link.peer.name, hop);
+  if ('code' in upstream) hop.onFailure(upstream);
+  else stream.listener = new OwnerListener(upstream);
+}
+
+class CallerEnd implements Upstream, StreamListener {
+  stream: Stream | undefined;
+  readonly #downstream: Downstream;
+  readonly #owner: string;
+
+  constructor(downstream: Downstream, owner: string) {
+    this.#downstream = downstream;
+    this.#owner = owner;
+  }
+
+  write(chunk: Buffer): boolean {
+    return this.stream?.write(chunk) ?? true;
+  }
+
+  end(trailers: string): void {
+    this.stream?.end(codec.encodeText(trailers));
+  }
+
+  resume(): void {
+    this.stream?.resume();
+  }
+
+  abort(): void {
+    this.stream?.reset();
+  }
+
+  onHead(bytes: Buffer): void {
+    this.#downstream.onResponse(codec.decodeResponseHead(bytes));
+  }
+
+  onData(chunk: Buffer): boolean {
+    return this.#downstream.onData(chunk);
+  }
+
+  onEnd(tail: Buffer): void {
+    this.#downstream.onEnd(codec.decodeTrailers(tail));
+  }
+
+  onReset(reason: string): void {
+    this.#downstream.onFailure(codec.decodeFailure(reason, this.#owner));
+  }
+
+  onDrain(): void {
+    this.#downstream.onDrain();
+  }
+}
+
+class OwnerEnd implements Downstream {
+  readonly #stream: Stream;
+
+  constructor(stream: Stream) {
+    this.#stream = stream;
+  }
+
+  onResponse(head: ResponseHead): void {
+    this.#stream.sendHead(codec.encodeResponseHead(head));
+  }
+
+  onData(chunk: Buffer): boolean {
+    return this.#stream.write(chunk);
+  }
+
+  onEnd(trailers: readonly string[]): void {
+    this.#stream.end(codec.encodeTrailers(trailers));
+  }
+
+  onFailure(failure: Failure): void {
+    this.#stream.reset(codec.encodeFailure(failure));
+  }
+
+  onDrain(): void {
+    this.#stream.resume();
+  }
+}
+
+class OwnerListener implements StreamListener {
+  readonly #upstream: Upstream;
+
+  constructor(upstream: Upstream) {
+    this.#upstream = upstream;
+  }
+
+  onData(chunk: Buffer): boolean {
+    return this.#upstream.write(chunk);
+  }
+
+  onEnd(tail: Buffer): void {
+    this.#upstream.end(codec.decodeText(tail));
+  }
+
+  onReset(): void {
+    this.#upstream.abort();
+  }
+
+  onDrain(): void {
+    this.#upstream.resume();
+  }
 }

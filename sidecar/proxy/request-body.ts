@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { STREAM_WINDOW_BYTES } from '../transport/stream.ts';
+import { requestTrailers } from './headers.ts';
 import type { Upstream } from './hop.ts';
 
 /** More than a hop takes before its app has begun to read, so a refused request can always be sent again. */
@@ -11,13 +12,12 @@ export class RequestBody {
   #upstream: Upstream | undefined;
   #kept: Buffer[] | undefined = [];
   #keptBytes = 0;
-  #hasEnded: boolean;
+  /** Set when the body has ended. */
+  #trailers: string | undefined;
   #isDiscarding = false;
 
-  constructor(request: IncomingMessage, hasBody: boolean, onProgress: () => void) {
+  constructor(request: IncomingMessage, onProgress: () => void) {
     this.#request = request;
-    this.#hasEnded = !hasBody;
-    if (!hasBody) return;
     request.pause();
     request.on('data', (chunk: Buffer) => {
       if (this.#isDiscarding) return;
@@ -25,11 +25,11 @@ export class RequestBody {
       this.#keptBytes += chunk.length;
       if (this.#keptBytes > MAX_REPLAY_BYTES) this.#kept = undefined;
       this.#kept?.push(chunk);
-      if (!this.#upstream?.write(chunk)) request.pause();
+      if (!this.#upstream?.write(chunk) && !this.#isDiscarding) request.pause();
     });
     request.on('end', () => {
-      this.#hasEnded = true;
-      this.#upstream?.end();
+      this.#trailers = requestTrailers(request.rawTrailers);
+      this.#upstream?.end(this.#trailers);
     });
   }
 
@@ -42,13 +42,13 @@ export class RequestBody {
     this.#upstream = upstream;
     let hasRoom = true;
     for (const chunk of this.#kept ?? []) hasRoom = upstream.write(chunk);
-    if (this.#hasEnded) upstream.end();
-    else if (hasRoom) this.#request.resume();
+    if (this.#trailers !== undefined) upstream.end(this.#trailers);
+    else if (hasRoom) this.resume();
   }
 
   detach(): void {
     this.#upstream = undefined;
-    if (!this.#hasEnded) this.#request.pause();
+    this.#request.pause();
   }
 
   resume(): void {

@@ -1,4 +1,4 @@
-import { STATUS_CODES, type ServerResponse } from 'node:http';
+import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Delivered, Problem } from '../errors/problem.ts';
 
@@ -8,9 +8,14 @@ export function respondWithProblem(response: ServerResponse, problem: Problem, d
   response.writeHead(status, STATUS_CODES[status], headers).end(body);
 }
 
+/** For a body that the sidecar itself will read. Otherwise it is for the app to say 100. */
+export function meetExpectation({ headers, httpVersion }: IncomingMessage, response: ServerResponse): void {
+  if (headers.expect !== undefined && httpVersion === '1.1') response.writeContinue();
+}
+
 /** For a connection on which Node could not, or would not, make a response. */
-export function closeWithProblem(socket: Duplex, problem: Problem): void {
-  const { status, headers, body } = problem.toResponse();
+export function closeWithProblem(socket: Duplex, problem: Problem, delivered: Delivered = 'no'): void {
+  const { status, headers, body } = problem.toResponse(delivered);
   const lines = Object.entries({ ...headers, Connection: 'close' }).map(
     ([name, value]) => `${name}: ${value}\r\n`,
   );

@@ -4,27 +4,51 @@ import { DURATION_FORM, parseDuration } from '../config/duration.ts';
 import { DEFAULT_RING } from '../config/fields.ts';
 import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
-import { requestHeaders, valuesOf } from './headers.ts';
-import type { RequestHead } from './hop.ts';
+import { requestFields, valuesOf } from './headers.ts';
+import type { Framing, RequestHead } from './hop.ts';
+import { isWebSocket } from './incoming.ts';
 import { decodeKey } from './key.ts';
 
 const MAX_TIMEOUT_MS = 24 * 3_600_000;
 const ROUTE_PATH = /^\/v1\/route(?:\/([^/?]*)([^]*)|(?:\?[^]*)?)$/;
 
 /** Whether the request is for an app, and not for the API. */
-export function isRouted(request: IncomingMessage): boolean {
-  return request.headers['ringside-key'] !== undefined || ROUTE_PATH.test(request.url ?? '');
+export function isRouted({ headers, url = '' }: IncomingMessage): boolean {
+  return (
+    headers['ringside-key'] !== undefined || headers['ringside-fanout'] !== undefined || ROUTE_PATH.test(url)
+  );
 }
 
 /** Throws a Problem. */
 export function readRoute(request: IncomingMessage): RequestHead {
-  const { headers, rawHeaders, method = 'GET' } = request;
-  if (headers['ringside-fanout'] !== undefined) {
-    throw new Problem('invalid_request', 'This version of Ringside does not support Ringside-Fanout.');
-  }
   const { key, target } = readKey(request);
-  const hasBody = headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
-  return { key, ring: readRing(request), method, target, headers: requestHeaders(rawHeaders), hasBody };
+  return headOf(
+    request,
+    key,
+    readRing(request),
+    target,
+    requestFields(request.rawHeaders, request.headers.connection),
+  );
+}
+
+export function headOf(
+  request: IncomingMessage,
+  key: string,
+  ring: string,
+  target: string,
+  fields: string,
+): RequestHead {
+  return {
+    key,
+    ring,
+    method: request.method ?? 'GET',
+    target,
+    // HTTP/1.0 may leave it out, and the app gets HTTP/1.1.
+    fields: request.headers.host === undefined ? `Host: localhost\r\n${fields}` : fields,
+    framing: framingOf(request),
+    isCopy: false,
+    patienceMs: 0,
+  };
 }
 
 export function readRing({ headers }: IncomingMessage): string {
@@ -43,13 +67,30 @@ export function readTimeoutMs({ headers }: IncomingMessage): number | undefined 
   );
 }
 
-function readKey({ rawHeaders, url = '/' }: IncomingMessage): { key: string; target: string } {
-  const [header, repeat] = valuesOf(rawHeaders, 'ringside-key');
-  if (repeat !== undefined) throw new Problem('invalid_key', 'Ringside-Key is given more than once.');
-  if (header !== undefined) return { key: decodeKey(header), target: url };
-  const [, segment = '', rest = ''] = ROUTE_PATH.exec(url) ?? [];
+function framingOf(request: IncomingMessage): Framing {
+  const { headers } = request;
+  if (headers['transfer-encoding'] !== undefined) return 'chunked';
+  if (Number(headers['content-length']) > 0) return 'sized';
+  return isWebSocket(request) ? 'upgrade' : 'none';
+}
+
+function readKey({ headers, rawHeaders, url = '/' }: IncomingMessage): { key: string; target: string } {
+  const header = headers['ringside-key'];
+  if (typeof header === 'string') {
+    // Node joins repeated headers with a comma.
+    const isRepeated = header.includes(',') && valuesOf(rawHeaders, 'ringside-key').length > 1;
+    if (isRepeated) throw new Problem('invalid_key', 'Ringside-Key is given more than once.');
+    return { key: decodeKey(header), target: url };
+  }
+  const match = ROUTE_PATH.exec(url);
+  if (!match && headers['ringside-fanout'] === 'all') return { key: '', target: url };
+  const [, segment = '', rest = ''] = match ?? [];
   const hasPath = rest.startsWith('/');
-  if (segment === '' && !hasPath)
-    throw new Problem('missing_key', 'The key follows the prefix: /v1/route/{key}/path.');
+  if (segment === '' && !hasPath) {
+    throw new Problem(
+      'missing_key',
+      'Give the key in Ringside-Key, or after the prefix: /v1/route/{key}/path.',
+    );
+  }
   return { key: decodeKey(segment), target: hasPath ? rest : `/${rest}` };
 }

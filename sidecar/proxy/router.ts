@@ -2,16 +2,24 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Problem } from '../errors/problem.ts';
 import type { Membership } from '../membership/membership.ts';
 import type { Placement } from '../placement/placement.ts';
-import type { Metrics } from '../telemetry/metrics.ts';
+import type { Counter, Histogram, Metrics, Tally } from '../telemetry/metrics.ts';
 import type { Links } from '../transport/links.ts';
 import { Topic } from '../transport/topics.ts';
 import type { Deliveries } from './deliveries.ts';
-import { Exchange, type Routes } from './exchange.ts';
+import { DEFAULT_TIMEOUT_MS, Exchange, type ExchangeContext } from './exchange.ts';
+import { Fanout } from './fanout/fanout.ts';
+import { planFanout } from './fanout/plan.ts';
+import type { RequestHead } from './hop.ts';
+import type { Ingress } from './ingress.ts';
 import { receiveOverLink } from './link-hop.ts';
 import { respondWithProblem } from './respond.ts';
 import { readRoute, readTimeoutMs } from './route.ts';
+import { Routes } from './routes.ts';
 
-export const MAX_EXCHANGES = 16_384;
+/** Requests and streams together. */
+export const MAX_EXCHANGES = 32_768;
+/** Each may hold a whole body and its answers. */
+export const MAX_FANOUTS = 1024;
 
 export interface RouterOptions {
   membership: Membership;
@@ -22,73 +30,126 @@ export interface RouterOptions {
 }
 
 /** Takes callers' requests to their keys' owners, and other members' requests to this one's app. */
-export class Router {
-  readonly #routes: Routes;
+export class Router implements ExchangeContext {
+  readonly placement: Placement;
+  readonly routes: Routes;
+  readonly streams = new Set<Exchange>();
+  readonly #membership: Membership;
+  readonly #outcomes: Tally;
+  readonly #durations: Histogram;
+  readonly #reroutes: Counter;
   #inFlight = 0;
+  #fanouts = 0;
 
   constructor({ membership, placement, deliveries, links, metrics }: RouterOptions) {
-    const requests = metrics.counter(
+    this.placement = placement;
+    this.routes = new Routes(membership, links, deliveries);
+    this.#membership = membership;
+    links.onStream(Topic.request, (stream, head, link) => receiveOverLink(stream, head, link, deliveries));
+    this.#outcomes = metrics.tally(
       'requests_total',
       "Routed requests that came in at this member: `answered` by an app, `aborted` by the caller, or the error's code.",
-      ['outcome'],
+      'outcome',
+      ['answered'],
     );
-    const durations = metrics.histogram(
+    this.#durations = metrics.histogram(
       'request_duration_seconds',
       "Time from a routed request's head to its response's.",
     );
-    const reroutes = metrics.counter('reroutes_total', 'Attempts that failed, and were made again.');
-    metrics.gauge('requests_in_flight', 'Routed requests that have not finished.', [], (report) =>
+    this.#reroutes = metrics.counter('reroutes_total', 'Attempts that failed, and were made again.');
+    metrics.gauge('requests_in_flight', 'Routed requests and streams that have not finished.', [], (report) =>
       report(this.#inFlight),
     );
-    requests.inc({ outcome: 'answered' }, 0);
-    this.#routes = {
-      self: membership.self,
-      placement,
-      deliveries,
-      linkTo: (instance) => links.to(instance),
-      reach: (member) => membership.reach(member),
-      onRerouted: () => reroutes.inc(),
-      onOutcome: (outcome, durationMs) => {
-        requests.inc({ outcome });
-        durations.observe(durationMs / 1000);
-      },
-    };
-    links.onStream(Topic.request, (stream, head, link) => receiveOverLink(stream, head, link, deliveries));
   }
 
+  /** Requests and streams. */
   get inFlight(): number {
     return this.#inFlight;
   }
 
-  handle(request: IncomingMessage, response: ServerResponse): void {
-    let exchange: Exchange;
+  routeLocal(request: IncomingMessage, response: ServerResponse): void {
     try {
-      exchange = this.#admit(request, response);
+      const head = readRoute(request);
+      const timeoutMs = readTimeoutMs(request);
+      this.placement.ring(head.ring);
+      if (request.headers['ringside-fanout'] === undefined)
+        this.#exchange(head, request, response, timeoutMs);
+      else this.#fanOut(head, request, response, timeoutMs ?? DEFAULT_TIMEOUT_MS);
     } catch (error) {
-      if (!(error instanceof Problem)) throw error;
-      this.#routes.onOutcome(error.code, 0);
-      return respondWithProblem(response, error, 'no');
+      this.#refuse(error, response);
     }
-    this.#inFlight++;
-    const onClose = (): void => {
-      request.socket.off('close', onClose);
-      response.off('close', onClose);
-      this.#inFlight--;
-      exchange.abort();
-    };
-    response.on('close', onClose);
-    // A pipelined response has no socket until its turn, and would never hear of the caller's leaving.
-    if (!response.socket) request.socket.setMaxListeners(0).on('close', onClose);
-    exchange.route();
   }
 
-  #admit(request: IncomingMessage, response: ServerResponse): Exchange {
-    const head = readRoute(request);
-    const timeoutMs = readTimeoutMs(request);
-    this.#routes.placement.ring(head.ring);
+  routeIngress(ingress: Ingress, request: IncomingMessage, response: ServerResponse): void {
+    try {
+      this.#exchange(ingress.read(request), request, response, undefined);
+    } catch (error) {
+      this.#refuse(error, response);
+    }
+  }
+
+  /** Tells the clients of all streams to reconnect, since this member is leaving. */
+  dismissStreams(): void {
+    for (const exchange of this.streams) exchange.dismiss();
+  }
+
+  onRerouted(): void {
+    this.#reroutes.inc();
+  }
+
+  onOutcome(outcome: string, durationMs: number): void {
+    this.#outcomes.add(outcome);
+    this.#durations.observe(durationMs / 1000);
+  }
+
+  #exchange(
+    head: RequestHead,
+    request: IncomingMessage,
+    response: ServerResponse,
+    timeoutMs: number | undefined,
+  ): void {
     if (this.#inFlight >= MAX_EXCHANGES) {
       throw new Problem('overloaded', `This member has ${MAX_EXCHANGES} routed requests in flight.`);
     }
-    return new Exchange(this.#routes, head, request, response, timeoutMs);
+    const exchange = new Exchange(this, head, request, response, timeoutMs);
+    this.#track(exchange, response);
+    exchange.route();
+  }
+
+  #fanOut(head: RequestHead, request: IncomingMessage, response: ServerResponse, timeoutMs: number): void {
+    const plan = planFanout(request, head, this.placement, this.#membership.members);
+    if (this.#fanouts >= MAX_FANOUTS)
+      throw new Problem('overloaded', `This member has ${MAX_FANOUTS} fan-outs in flight.`);
+    const fanout = new Fanout(this.routes, plan, head, response);
+    const startedAtMs = performance.now();
+    this.#fanouts++;
+    this.#track(fanout, response);
+    void fanout.run(timeoutMs).then((outcome) => {
+      this.#fanouts--;
+      this.onOutcome(outcome, performance.now() - startedAtMs);
+    });
+  }
+
+  /** Counts it until its response closes, and aborts whatever is then left of it. */
+  #track(routed: { abort(): void }, response: ServerResponse): void {
+    // A pipelined response has no socket until its turn, and would never hear of the caller's leaving.
+    const socket = response.socket ? undefined : response.req.socket.setMaxListeners(0);
+    let isOpen = true;
+    const onClose = (): void => {
+      if (!isOpen) return;
+      isOpen = false;
+      socket?.off('close', onClose);
+      this.#inFlight--;
+      routed.abort();
+    };
+    this.#inFlight++;
+    response.on('close', onClose);
+    socket?.on('close', onClose);
+  }
+
+  #refuse(error: unknown, response: ServerResponse): void {
+    if (!(error instanceof Problem)) throw error;
+    this.#outcomes.add(error.code);
+    respondWithProblem(response, error, 'no');
   }
 }

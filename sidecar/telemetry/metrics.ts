@@ -9,6 +9,11 @@ export interface MetricDescription {
   labels: readonly string[];
 }
 
+/** A counter with one label, for the request path: counting is one look-up in a Map. */
+export interface Tally {
+  add(label: string, amount?: number): void;
+}
+
 type Report<Label extends string> = (value: number, labels?: Record<Label, string>) => void;
 
 const SECONDS_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
@@ -35,6 +40,19 @@ export class Metrics {
 
   counter<Label extends string = never>(name: string, help: string, labels: Label[] = []): Counter<Label> {
     return new Counter(this.#define('counter', name, help, labels));
+  }
+
+  /** `known` are the label's values that show from the start. The others must come from a fixed set too. */
+  tally(name: string, help: string, label: string, known: readonly string[]): Tally {
+    const counts = new Map(known.map((value) => [value, 0]));
+    new Counter({
+      ...this.#define('counter', name, help, [label]),
+      collect(): void {
+        this.reset();
+        for (const [value, count] of counts) this.inc({ [label]: value }, count);
+      },
+    });
+    return { add: (value, amount = 1) => void counts.set(value, (counts.get(value) ?? 0) + amount) };
   }
 
   /** A histogram of durations in seconds. */

@@ -15,7 +15,7 @@ export const Frame = {
   /** A head that answers the opener's. */
   head: 7,
   data: 8,
-  /** No more data in this direction. */
+  /** No more data in this direction. The payload is a tail, such as HTTP's trailers. */
   end: 9,
   /** Abandons both directions. The payload is the reason. */
   reset: 10,
@@ -74,7 +74,8 @@ export class FrameReader {
         this.#neededBytes = end - at;
         break;
       }
-      this.#onFrame(bytes.readUInt8(at), bytes.readUInt32BE(at + 4), bytes.subarray(end - length, end));
+      const payload = length === 0 ? NO_BYTES : bytes.subarray(end - length, end);
+      this.#onFrame(bytes.readUInt8(at), bytes.readUInt32BE(at + 4), payload);
       at = end;
     }
     this.#heldBytes = bytes.length - at;

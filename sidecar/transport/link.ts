@@ -65,6 +65,10 @@ export class Link {
     return this.#state === 'open' && !this.#channel.socket.destroyed;
   }
 
+  get hasStreams(): boolean {
+    return this.#streams.size > 0;
+  }
+
   /** Nothing if the link is closing or has MAX_STREAMS, or `head` overflows a frame; then nothing was sent. */
   open(topic: Topic, head: Uint8Array, listener: StreamListener): Stream | undefined {
     if (!this.isOpen || this.#ownStreams >= MAX_STREAMS) return undefined;

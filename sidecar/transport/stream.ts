@@ -17,7 +17,7 @@ export interface StreamListener {
   onHead?(head: Buffer): void;
   /** Return false to withhold credit until `resume`. At most a window more arrives meanwhile. */
   onData?(chunk: Buffer): boolean;
-  onEnd?(): void;
+  onEnd?(tail: Buffer): void;
   /** The other end gave up, or the link closed. Nothing follows. */
   onReset?(reason: string): void;
   /** There is room again after `write` returned false. */
@@ -36,6 +36,7 @@ export class Stream {
   readonly #carrier: StreamCarrier;
   readonly #id: number;
   readonly #unsent: Uint8Array[] = [];
+  #tail: Uint8Array = NO_BYTES;
   #creditBytes = STREAM_WINDOW_BYTES;
   #uncreditedBytes = 0;
   #sending: 'open' | 'ending' | 'ended' = 'open';
@@ -62,8 +63,10 @@ export class Stream {
     return this.#creditBytes > 0;
   }
 
-  end(): void {
+  /** `tail` follows the last data, and must fit a frame. */
+  end(tail: Uint8Array = NO_BYTES): void {
     if (this.#sending !== 'open') return;
+    this.#tail = tail;
     this.#sending = 'ending';
     this.#sendWhatFits();
   }
@@ -91,7 +94,7 @@ export class Stream {
       case Frame.end:
         if (this.#receiving === 'ended') throw new ProtocolError('a stream that ends twice');
         this.#receiving = 'ended';
-        this.listener.onEnd?.();
+        this.listener.onEnd?.(payload);
         if (this.#isClosed) this.#close();
         return;
       case Frame.credit:
@@ -144,7 +147,7 @@ export class Stream {
     }
     if (this.#sending !== 'ending' || this.#unsent.length > 0) return;
     this.#sending = 'ended';
-    this.#carrier.send(Frame.end, this.#id, NO_BYTES);
+    this.#carrier.send(Frame.end, this.#id, this.#tail);
     if (this.#isClosed) this.#close();
   }
 

@@ -10,6 +10,8 @@ export const Topic = {
   roster: 4,
   /** From a member to the operator. */
   status: 5,
+  /** A claim for partitions, or a grant. */
+  handoff: 6,
 } as const;
 
 export type Topic = (typeof Topic)[keyof typeof Topic];

@@ -1,0 +1,43 @@
+import type { Member } from '../membership/core/member.ts';
+import type { Membership } from '../membership/membership.ts';
+import { explainDialError } from '../transport/dial-errors.ts';
+import type { Links } from '../transport/links.ts';
+import type { Deliveries } from './deliveries.ts';
+import type { Downstream, Failure, RequestHead, Upstream } from './hop.ts';
+import { sendOverLink } from './link-hop.ts';
+
+/** The way from this member to the app of any member. */
+export class Routes {
+  readonly #membership: Membership;
+  readonly #links: Links;
+  readonly #deliveries: Deliveries;
+
+  constructor(membership: Membership, links: Links, deliveries: Deliveries) {
+    this.#membership = membership;
+    this.#links = links;
+    this.#deliveries = deliveries;
+  }
+
+  /** Nothing if there is no link yet: `dial`, and try again. A Failure means that nothing was sent. */
+  open(to: Member, head: RequestHead, downstream: Downstream): Upstream | Failure | undefined {
+    const { self } = this.#membership;
+    if (to.instance === self.instance) return this.#deliveries.deliver(head, self.name, downstream);
+    const link = this.#links.to(to.instance);
+    return link && sendOverLink(link, head, downstream);
+  }
+
+  /** Resolves to nothing once there is a link. */
+  async dial(to: Member): Promise<Failure | undefined> {
+    let cause = 'the link closed at once';
+    try {
+      if ((await this.#membership.reach(to)).isOpen) return undefined;
+    } catch (error) {
+      cause = explainDialError(error);
+    }
+    return {
+      code: 'owner_unreachable',
+      detail: `${to.name} cannot be reached at ${to.address}: ${cause}.`,
+      delivered: 'no',
+    };
+  }
+}
