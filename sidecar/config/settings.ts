@@ -80,6 +80,11 @@ export const memberSchema = z.object({
   multicast: satisfying(isMulticastGroup, 'a multicast GROUP:PORT, such as 239.255.74.1:7409')
     .optional()
     .meta({ argument: 'GROUP:PORT', description: 'Find members on this LAN by multicast (default: off)' }),
+  dataDir: file('a folder').optional().meta({
+    argument: 'DIR',
+    description:
+      "A folder of this member's own, where it remembers its peers for the next start (default: none)",
+  }),
   app: satisfying(isAppUrl, 'an http:// URL with no path, such as http://127.0.0.1:8080').optional().meta({
     argument: 'URL',
     description: "The app that gets this member's requests (default: app.port of the config file, else none)",

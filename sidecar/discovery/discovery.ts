@@ -6,13 +6,15 @@ import type { ThrottledLog } from '../telemetry/throttled-log.ts';
 import type { Links } from '../transport/links.ts';
 import { SeedResolver } from './dns.ts';
 import { Multicast } from './multicast.ts';
+import { PeersFile } from './peers-file.ts';
+import { RememberedPeers } from './remembered-peers.ts';
 import { RosterSeeds } from './roster.ts';
 import { SeedFile } from './seed-file.ts';
 import { Seeder, type Joinable } from './seeder.ts';
 import type { SeedSource } from './source.ts';
 
 export interface DiscoveryOptions {
-  settings: Pick<Settings, 'seeds' | 'seedsFile' | 'dnsServer' | 'multicast'>;
+  settings: Pick<Settings, 'seeds' | 'seedsFile' | 'dnsServer' | 'multicast' | 'dataDir' | 'cluster'>;
   address: string;
   ring: Joinable;
   links: Links;
@@ -37,8 +39,17 @@ export function createDiscovery(options: DiscoveryOptions): {
     new RosterSeeds(options.links, () => seeder.refresh()),
     ...(settings.seedsFile === undefined ? [] : [new SeedFile(settings.seedsFile, log)]),
     ...(multicast ? [multicast] : []),
+    ...(settings.dataDir === undefined ? [] : [rememberedPeers(settings.dataDir, options)]),
   ];
   const resolver = new SeedResolver(settings.dnsServer);
-  const seeder = new Seeder({ sources, resolve: (name) => resolver.resolve(name), ring, log });
+  const seeder = new Seeder({ address, sources, resolve: (name) => resolver.resolve(name), ring, log });
   return { seeder, multicast };
+}
+
+function rememberedPeers(folder: string, options: DiscoveryOptions): RememberedPeers {
+  const { settings, address, ring, log, warnings } = options;
+  const file = new PeersFile(folder, settings.cluster);
+  const livePeers = (): string[] =>
+    ring.live().flatMap((peer) => (peer.address === address ? [] : peer.address));
+  return new RememberedPeers({ file, stored: file.read(log), livePeers, warnings });
 }

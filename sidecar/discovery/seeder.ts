@@ -1,30 +1,30 @@
 import { isIP } from 'node:net';
 import { DEFAULT_PORTS, formatAddress, parseAddress } from '../config/address.ts';
-import { messageOf } from '../errors/user-error.ts';
 import type { Logger } from '../telemetry/logger.ts';
-import { explainDialError } from '../transport/dial-errors.ts';
-import { LinkRefusedError } from '../transport/greeting.ts';
+import { Solitude, dialFault, lookupFault, type SeedFault } from './solitude.ts';
 import type { SeedSource } from './source.ts';
 
 const ROUND_MS = 500;
+const SHORTEST_WAIT_MS = 50;
 /** A member that is alone tries harder than one that is only looking for another half of its ring. */
-const ALONE = { resolveEveryMs: 1000, maxBackoffMs: 2000 };
-const IN_A_RING = { resolveEveryMs: 5000, maxBackoffMs: 10_000 };
+const ALONE = { resolveEveryMs: 1000, retryWithinMs: 2000 };
+const IN_A_RING = { resolveEveryMs: 5000, retryWithinMs: 10_000 };
 const JOINS_PER_ROUND = 4;
 const MAX_JOINS = 16;
 /** About this many members of a ring try an unknown seed in a round, however large the ring. */
 const MEMBERS_PER_SEED = 8;
-const MAX_PROBLEMS_SHOWN = 3;
 
 /** What the seeder needs of membership. */
 export interface Joinable {
-  /** Live members, this one included. */
+  /** Live members, this one included, in any order. */
   live(): { instance: string; address: string }[];
   /** Resolves to the instance that was at `address`. */
   join(address: string): Promise<string>;
 }
 
 export interface SeederOptions {
+  /** This member's own. */
+  address: string;
   sources: SeedSource[];
   resolve(name: string): Promise<string[]>;
   ring: Joinable;
@@ -35,36 +35,37 @@ export interface SeederOptions {
 interface Attempt {
   isRunning: boolean;
   endedAtMs: number;
-  failures: number;
   /** A name's addresses, or the instance at an address. A failure leaves them as they were. */
   found: string[];
-  problem?: string | undefined;
-  isSelf?: boolean;
+  /** `sinceMs` is when it first failed, of the failures in a row. */
+  failure?: { fault: SeedFault; sinceMs: number } | undefined;
 }
 
 /** Joins every seed that is not already in the ring, for life. That is also what merges split rings. */
 export class Seeder {
   readonly #options: SeederOptions;
+  readonly #solitude: Solitude;
   readonly #names = new Map<string, Attempt>();
   readonly #addresses = new Map<string, Attempt>();
+  #isStarted = false;
   #timer: NodeJS.Timeout | undefined;
   #onFirstRoundOver: (() => void) | undefined;
-  #loggedProblems = '';
 
   constructor(options: SeederOptions) {
     this.#options = options;
+    this.#solitude = new Solitude(options.log);
   }
 
   /** Why this member has found nobody, if it has not. */
   get whyAlone(): string | undefined {
     if (this.#options.ring.live().length > 1) return undefined;
     if (this.#names.size + this.#addresses.size === 0) return 'it has no seeds';
-    return this.#problems() || 'its seeds lead to no other member yet';
+    return this.#solitude.explain(this.#faults()) || 'its seeds lead to no other member yet';
   }
 
   /** Resolves at the first join, or when every seed has been tried once. */
   start(): Promise<void> {
-    this.#timer = setInterval(() => this.refresh(), ROUND_MS).unref();
+    this.#isStarted = true;
     return new Promise((resolve) => {
       this.#onFirstRoundOver = resolve;
       this.refresh();
@@ -72,38 +73,22 @@ export class Seeder {
   }
 
   stop(): void {
-    clearInterval(this.#timer);
-    this.#timer = undefined;
+    this.#isStarted = false;
+    clearTimeout(this.#timer);
   }
 
   /** Runs a round now. */
   refresh(): void {
-    if (!this.#timer) return;
+    if (!this.#isStarted) return;
     const live = this.#options.ring.live();
-    const pace = live.length === 1 ? ALONE : IN_A_RING;
     const nowMs = performance.now();
     this.#gather();
-    for (const [name, attempt] of this.#names) {
-      if (attempt.isRunning || nowMs - attempt.endedAtMs < pace.resolveEveryMs) continue;
-      void this.#run(attempt, this.#options.resolve(name), messageOf);
-    }
-
-    const known = new Set(live.flatMap(({ instance, address }) => [instance, address]));
-    const due = [...this.#addresses].filter(([address, attempt]) => {
-      if (known.has(address) || attempt.found.some((instance) => known.has(instance))) {
-        Object.assign(attempt, { failures: 0, problem: undefined });
-        return false;
-      }
-      const backoffMs = Math.min(pace.maxBackoffMs, (ROUND_MS / 4) * 2 ** attempt.failures);
-      const isOurTurn = Math.random() * live.length < MEMBERS_PER_SEED;
-      return !attempt.isRunning && !attempt.isSelf && nowMs - attempt.endedAtMs >= backoffMs && isOurTurn;
-    });
-    const running = [...this.#addresses.values()].filter((attempt) => attempt.isRunning).length;
-    for (let starts = Math.min(JOINS_PER_ROUND, MAX_JOINS - running); starts > 0; starts--) {
-      const [next] = due.splice(Math.floor(Math.random() * due.length), 1);
-      if (next) this.#join(...next);
-    }
-    this.#review(live.length === 1);
+    this.#resolveDue(live.length === 1, nowMs);
+    this.#joinDue(live, nowMs);
+    this.#review();
+    clearTimeout(this.#timer);
+    const waitMs = backoffMs(this.#solitude.lengthMs ?? Infinity, ROUND_MS);
+    this.#timer = setTimeout(() => this.refresh(), waitMs).unref();
   }
 
   /** Brings the names and addresses into line with the sources, keeping what is known of each. */
@@ -119,60 +104,99 @@ export class Seeder {
     track(this.#addresses, [...addresses, ...[...this.#names.values()].flatMap((attempt) => attempt.found)]);
   }
 
-  #join(address: string, attempt: Attempt): void {
-    const joining = this.#options.ring.join(address).then((instance) => [instance]);
-    void this.#run(attempt, joining, (error) => {
-      attempt.isSelf = error instanceof LinkRefusedError && error.code === 'self';
-      return attempt.isSelf ? undefined : explainDialError(error);
-    });
+  #resolveDue(isAlone: boolean, nowMs: number): void {
+    const { resolveEveryMs } = isAlone ? ALONE : IN_A_RING;
+    for (const [name, attempt] of this.#names) {
+      if (!isDue(attempt, nowMs, resolveEveryMs)) continue;
+      const before = new Set(attempt.found);
+      void run(attempt, this.#options.resolve(name), lookupFault).then(() => {
+        const isNews = attempt.found.some((address) => !before.has(address));
+        if (isNews || this.#onFirstRoundOver) this.refresh();
+      });
+    }
   }
 
-  async #run(
-    attempt: Attempt,
-    work: Promise<string[]>,
-    explain: (error: unknown) => string | undefined,
-  ): Promise<void> {
-    attempt.isRunning = true;
-    try {
-      Object.assign(attempt, { found: await work, failures: 0, problem: undefined });
-    } catch (error) {
-      Object.assign(attempt, { failures: attempt.failures + 1, problem: explain(error) });
+  #joinDue(live: ReturnType<Joinable['live']>, nowMs: number): void {
+    const isAlone = live.length === 1;
+    const known = new Set(live.flatMap(({ instance, address }) => [instance, address]));
+    const due: [string, Attempt][] = [];
+    for (const [address, attempt] of this.#addresses) {
+      if (known.has(address) || attempt.found.some((instance) => known.has(instance))) {
+        attempt.failure = undefined;
+        continue;
+      }
+      // A load balancer that led back here may lead elsewhere next time, which matters only when alone.
+      const ledHere = attempt.failure?.fault.kind === 'self';
+      const { retryWithinMs } = isAlone && !ledHere ? ALONE : IN_A_RING;
+      const isOurTurn = isAlone || (!ledHere && Math.random() * live.length < MEMBERS_PER_SEED);
+      // One that was joined, and has since gone, may be back already.
+      if (isOurTurn && isDue(attempt, nowMs, attempt.failure ? retryWithinMs : ROUND_MS))
+        due.push([address, attempt]);
     }
-    attempt.isRunning = false;
-    attempt.endedAtMs = performance.now();
+    const running = [...this.#addresses.values()].filter((attempt) => attempt.isRunning).length;
+    for (let starts = Math.min(JOINS_PER_ROUND, MAX_JOINS - running); starts > 0; starts--) {
+      const [next] = due.splice(Math.floor(Math.random() * due.length), 1);
+      if (next) void this.#join(...next);
+    }
+  }
+
+  async #join(address: string, attempt: Attempt): Promise<void> {
+    const joining = this.#options.ring.join(address).then((instance) => [instance]);
+    await run(attempt, joining, dialFault);
     // At the start, one step leads straight to the next.
     if (this.#onFirstRoundOver) this.refresh();
   }
 
-  #review(isAlone: boolean): void {
-    const own = this.#options.ring.live()[0]?.address;
-    const attempts = [...this.#names, ...this.#addresses].filter(([seed]) => seed !== own);
-    const allWereTried = attempts.every(([, attempt]) => attempt.endedAtMs > -Infinity);
-    if (!isAlone || allWereTried) {
+  #review(): void {
+    const isAlone = this.#options.ring.live().length === 1;
+    const isUntried = ([seed, { endedAtMs }]: [string, Attempt]): boolean =>
+      seed !== this.#options.address && endedAtMs === -Infinity;
+    if (!isAlone || ![...this.#names, ...this.#addresses].some(isUntried)) {
       this.#onFirstRoundOver?.();
       this.#onFirstRoundOver = undefined;
     }
-    const problems = isAlone ? this.#problems() : '';
-    if (problems && problems !== this.#loggedProblems)
-      this.#options.log.warn(`this member is alone: ${problems}`);
-    this.#loggedProblems = problems;
+    if (isAlone) this.#solitude.continue(this.#faults());
+    else this.#solitude.end();
   }
 
-  #problems(): string {
-    const failed = [...this.#names, ...this.#addresses].filter(([, attempt]) => attempt.problem);
-    // A seed that refuses says more than one that is simply not there.
-    const rank = (attempt: Attempt): number =>
-      Number(!/refused our key|^\w+_\w+:/.test(attempt.problem ?? ''));
-    const shown = failed.sort(([, a], [, b]) => rank(a) - rank(b)).slice(0, MAX_PROBLEMS_SHOWN);
-    return shown.map(([seed, { problem }]) => `seed ${seed}: ${problem}`).join('; ');
+  #faults(): Map<string, SeedFault> {
+    const faults = new Map<string, SeedFault>();
+    for (const [seed, { failure }] of [...this.#names, ...this.#addresses])
+      if (failure && failure.fault.kind !== 'self') faults.set(seed, failure.fault);
+    return faults;
   }
+}
+
+/** A wait in proportion to the time so far, so a seed is found at most a quarter later than it came. */
+function backoffMs(soFarMs: number, longestMs: number): number {
+  return Math.min(longestMs, Math.max(SHORTEST_WAIT_MS, soFarMs / 4));
+}
+
+function isDue({ isRunning, endedAtMs, failure }: Attempt, nowMs: number, longestMs: number): boolean {
+  const waitMs = failure ? backoffMs(endedAtMs - failure.sinceMs, longestMs) : longestMs;
+  return !isRunning && nowMs - endedAtMs >= waitMs;
+}
+
+async function run(
+  attempt: Attempt,
+  work: Promise<string[]>,
+  faultOf: (error: unknown) => SeedFault,
+): Promise<void> {
+  attempt.isRunning = true;
+  try {
+    attempt.found = await work;
+    attempt.failure = undefined;
+  } catch (error) {
+    attempt.failure = { fault: faultOf(error), sinceMs: attempt.failure?.sinceMs ?? performance.now() };
+  }
+  attempt.isRunning = false;
+  attempt.endedAtMs = performance.now();
 }
 
 function track(attempts: Map<string, Attempt>, keys: string[]): void {
   const wanted = new Set(keys);
   for (const key of attempts.keys()) if (!wanted.has(key)) attempts.delete(key);
   for (const key of wanted) {
-    if (!attempts.has(key))
-      attempts.set(key, { isRunning: false, endedAtMs: -Infinity, failures: 0, found: [] });
+    if (!attempts.has(key)) attempts.set(key, { isRunning: false, endedAtMs: -Infinity, found: [] });
   }
 }

@@ -10,14 +10,20 @@ export function showsCrash(error: unknown, instance: string): boolean {
   return error instanceof OtherInstanceError || codeOf(error) === 'ECONNREFUSED';
 }
 
+/** The kind of refusal, if something answered the dial and would not have it. */
+export function refusalOf(error: unknown): string | undefined {
+  if (error instanceof LinkRefusedError) return error.code;
+  const code = codeOf(error) ?? '';
+  if (code === 'ERR_SSL_WRONG_VERSION_NUMBER' || code === 'ERR_SSL_PACKET_LENGTH_TOO_LONG') return 'not_tls';
+  return code.startsWith('ERR_SSL') ? 'wrong_key' : undefined;
+}
+
 /** Why a dial failed, for people. */
 export function explainDialError(error: unknown): string {
   if (error instanceof LinkRefusedError) return `${error.code}: ${error.message}`;
-  const code = codeOf(error) ?? '';
-  if (code === 'ECONNREFUSED') return 'nothing listens there';
-  if (code === 'ERR_SSL_WRONG_VERSION_NUMBER' || code === 'ERR_SSL_PACKET_LENGTH_TOO_LONG') {
-    return 'what listens there is not a Ringside peer port';
-  }
-  if (code.startsWith('ERR_SSL')) return 'it refused our key, so its keyring or its cluster id differs';
+  if (codeOf(error) === 'ECONNREFUSED') return 'nothing listens there';
+  const refusal = refusalOf(error);
+  if (refusal === 'not_tls') return 'what listens there is not a Ringside peer port';
+  if (refusal === 'wrong_key') return 'it refused our key, so its keyring or its cluster id differs';
   return messageOf(error);
 }
