@@ -11,12 +11,24 @@ import { memberSchema, memberView, membersSchema, membersView, roundMs } from '.
 
 const META_NAME = 'names of letters, digits and ._/- that start with a letter or digit, at most 63 long';
 
+/** Half a surrogate pair would reach other members as different text. */
+const metaText = z
+  .string({ error: 'text' })
+  .refine((value) => !/\p{Surrogate}/u.test(value), { error: 'well-formed Unicode text' });
+
+const metaSchema = z.record(text(/^[A-Za-z0-9][\w./-]*$/, 63, META_NAME), metaText, {
+  error: `an object of texts, with ${META_NAME}`,
+});
+
 const changeSchema = section({
   weight: weight.optional(),
   meta: z
-    .record(text(/^[A-Za-z0-9][\w./-]*$/, 63, META_NAME), z.string({ error: 'text' }), {
-      error: `an object of texts, with ${META_NAME}`,
-    })
+    .preprocess((meta, context) => {
+      // A record drops this name without checking it, and the caller would think that it was set.
+      if (Object.hasOwn(meta ?? {}, '__proto__'))
+        context.addIssue({ code: 'custom', path: ['__proto__'], message: META_NAME });
+      return meta;
+    }, metaSchema)
     .optional()
     .describe(`Replaces all metadata. At most ${MAX_META_BYTES} bytes as JSON.`),
 });

@@ -1,4 +1,3 @@
-import { statSync } from 'node:fs';
 import { messageOf } from '../errors/user-error.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import { readTextFile } from './text-file.ts';
@@ -21,14 +20,14 @@ export interface WatchedFile {
  * text, since Kubernetes swaps a symbolic link above the file and editors replace it.
  */
 export function watchFile({ path, what, text, log, apply }: WatchedFile): void {
-  let lastText = text;
+  let lastText: string | undefined = text;
   let lastFault: string | undefined;
   const poll = async (): Promise<void> => {
-    // A pipe can be read only once.
-    if (statSync(path, { throwIfNoEntry: false })?.isFIFO()) return;
-    const next = readTextFile(path, what);
-    if (next === lastText) return;
-    lastText = next;
+    const previous = lastText;
+    // If the read fails, whatever is read next is news, so the log says that the fault is over.
+    lastText = undefined;
+    const next = (lastText = readTextFile(path, what));
+    if (next === previous) return;
     await apply(next);
     lastFault = undefined;
     log.info({ path }, `reloaded the ${what}`);

@@ -25,7 +25,11 @@ interface MembershipEvents {
   /** `members` may have changed. Once for each step of the protocol, however many records did. */
   change: [];
   count: [event: ProtocolEvent | 'malformed'];
-  dial: [peer: Peer, error: unknown];
+  dialFailed: [peer: Peer, error: unknown];
+  /** A link to that instance has opened, whichever end dialled. */
+  linked: [instance: string];
+  /** A packet has come from that instance. */
+  heard: [instance: string];
   /** The table of that instance has been merged. */
   synced: [instance: string];
   verdict: [newcomer: string, holder: Member | undefined];
@@ -50,6 +54,7 @@ export class Membership extends EventEmitter<MembershipEvents> {
     links.onMessage(Topic.packet, (payload, link) => this.#receive(payload, link.peer.address, 'link'));
     links.onMessage(Topic.sync, (payload, link) => this.#receiveSync(payload, link));
     links.isHeld = (peer) => this.#swim.watched.includes(peer.instance);
+    links.on('open', ({ peer }) => this.emit('linked', peer.instance));
     links.on('close', ({ peer }, error) => {
       if (!links.to(peer.instance))
         this.#run(this.#swim.linkClosed(peer.instance, !error, performance.now()));
@@ -127,22 +132,21 @@ export class Membership extends EventEmitter<MembershipEvents> {
 
   /** A link to a member. However the dial ends, failure detection learns from it. */
   async reach(peer: Peer): Promise<Link> {
-    try {
-      const link = await this.#options.links.reach(peer);
-      this.emit('dial', peer, undefined);
-      return link;
-    } catch (error) {
+    const link = await this.#options.links.reach(peer).catch((error: unknown) => {
       const outcome = showsCrash(error, peer.instance) ? 'crashed' : 'failed';
-      this.emit('dial', peer, error);
+      this.emit('dialFailed', peer, error);
       this.#run(this.#swim.dialled(peer.instance, outcome, performance.now()));
       throw error;
-    }
+    });
+    this.#run(this.#swim.dialled(peer.instance, 'linked', performance.now()));
+    return link;
   }
 
   #receive(payload: Buffer, source: string, via: Via): void {
     const packet = decodePacket(payload);
-    if (packet) this.#run(this.#swim.receive(packet, source, via, performance.now()));
-    else this.emit('count', 'malformed');
+    if (!packet) return void this.emit('count', 'malformed');
+    this.#run(this.#swim.receive(packet, source, via, performance.now()));
+    this.emit('heard', packet.from);
   }
 
   #receiveSync(payload: Buffer, { peer }: Link): void {

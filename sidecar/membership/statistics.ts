@@ -1,13 +1,10 @@
 import type { Logger } from '../telemetry/logger.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import type { ThrottledLog } from '../telemetry/throttled-log.ts';
-import { explainDialError } from '../transport/dial-errors.ts';
-import { MEMBER_STATES, type Member, type Peer } from './core/member.ts';
+import { Blockages, PROTOCOLS, type Protocol } from './blockages.ts';
+import { MEMBER_STATES, type Member } from './core/member.ts';
 import { PROTOCOL_EVENTS } from './core/protocol.ts';
 import type { Membership } from './membership.ts';
-
-/** Failed dials in a row, of members that go on answering probes, after which TCP counts as blocked. */
-const TCP_BLOCKED_AFTER = 3;
 
 /** What membership is doing, as metrics, as log lines, and as figures for `/v1/self`. */
 export class MembershipStatistics {
@@ -15,14 +12,12 @@ export class MembershipStatistics {
   readonly counts = new Map<string, number>([...PROTOCOL_EVENTS, 'malformed'].map((event) => [event, 0]));
   readonly #membership: Membership;
   readonly #log: Logger;
-  readonly #warnings: ThrottledLog;
-  #failedDials = 0;
-  #failingSince: { peer: Peer; atMs: number } | undefined;
+  readonly #blockages: Blockages;
 
   constructor(membership: Membership, metrics: Metrics, log: Logger, warnings: ThrottledLog) {
     this.#membership = membership;
     this.#log = log;
-    this.#warnings = warnings;
+    this.#blockages = new Blockages(membership, warnings);
     this.#registerGauges(metrics);
     const events = metrics.counter(
       'gossip_events_total',
@@ -33,43 +28,18 @@ export class MembershipStatistics {
     membership.on('count', (event) => {
       events.inc({ event });
       this.counts.set(event, (this.counts.get(event) ?? 0) + 1);
-      if (event === 'probe_link' && this.blocked.includes('udp'))
-        this.#warnBlocked('UDP', 'links stand in for it');
     });
     membership.on('record', (member, previous) => this.#logRecord(member, previous));
-    membership.on('dial', (peer, error) => this.#onDial(peer, error));
   }
 
   /** The protocols that do not get through between members that are alive. */
-  get blocked(): ('udp' | 'tcp')[] {
-    const udp = this.#membership.swim.state.udpIsBlocked && this.#membership.size > 1;
-    const stuck = this.#failingSince && this.#membership.swim.table.getLive(this.#failingSince.peer.instance);
-    const tcp = stuck && this.#failedDials >= TCP_BLOCKED_AFTER;
-    return [...(udp ? ['udp' as const] : []), ...(tcp ? ['tcp' as const] : [])];
-  }
-
-  #onDial(peer: Peer, error: unknown): void {
-    const { table } = this.#membership.swim;
-    const isWell = (instance = ''): boolean => table.get(instance)?.state === 'alive';
-    if (error === undefined || !isWell(this.#failingSince?.peer.instance)) {
-      this.#failedDials = 0;
-      this.#failingSince = undefined;
-    }
-    if (error === undefined || !isWell(peer.instance)) return;
-    this.#failingSince ??= { peer, atMs: performance.now() };
-    // A crashed member is dialled several times before anyone knows.
-    if (performance.now() - this.#failingSince.atMs < 1000) return;
-    if (++this.#failedDials < TCP_BLOCKED_AFTER) return;
-    this.#warnBlocked('TCP', `requests cannot reach ${peer.address}: ${explainDialError(error)}`);
-  }
-
-  #warnBlocked(protocol: string, consequence: string): void {
-    const message = `${protocol} to the peer port seems blocked, and ${consequence}; allow both UDP and TCP`;
-    this.#warnings.warn(`blocked ${protocol}`, { protocol: protocol.toLowerCase() }, message);
+  get blocked(): Protocol[] {
+    return this.#blockages.protocols;
   }
 
   #logRecord(member: Member, previous: Member | undefined): void {
     const { name, instance, address, state, serving, damped } = member;
+    if (instance === this.#membership.self.instance) return;
     const isNews = state !== previous?.state || serving !== previous.serving || damped !== previous.damped;
     const fields = { peer: name, instance, address, state, serving, ...(damped && { damped }) };
     if (isNews) this.#log.info(fields, previous ? 'member changed' : 'member found');
@@ -102,8 +72,7 @@ export class MembershipStatistics {
       '1 while a protocol does not get through to live members.',
       ['protocol'],
       (report) => {
-        for (const protocol of ['udp', 'tcp'] as const)
-          report(Number(this.blocked.includes(protocol)), { protocol });
+        for (const protocol of PROTOCOLS) report(Number(this.blocked.includes(protocol)), { protocol });
       },
     );
   }

@@ -1,6 +1,6 @@
 import { createSocket, type Socket } from 'node:dgram';
-import { V4MAPPED, lookup } from 'node:dns';
-import { isIPv4, isIPv6 } from 'node:net';
+import { lookup } from 'node:dns';
+import { isIP, isIPv6 } from 'node:net';
 import { formatAddress, parseAddress, type HostPort } from '../config/address.ts';
 import { REJECTIONS, type Sealer } from '../crypto/sealer.ts';
 import type { Counter, Metrics } from '../telemetry/metrics.ts';
@@ -23,6 +23,8 @@ export class Datagrams {
   readonly #bytes: Counter<'direction'>;
   readonly #rejected: Counter<'reason'>;
   #socket: Socket | undefined;
+  /** For peers of the IP version that the bound address cannot reach. They answer to the peer port. */
+  #otherVersionSocket: Socket | undefined;
 
   constructor(options: DatagramsOptions) {
     const { metrics } = options;
@@ -34,12 +36,16 @@ export class Datagrams {
       'direction',
     ]);
     this.#rejected = metrics.counter('datagrams_rejected_total', 'Datagrams dropped unread.', ['reason']);
+    for (const direction of ['sent', 'received']) {
+      this.#datagrams.inc({ direction }, 0);
+      this.#bytes.inc({ direction }, 0);
+    }
     for (const reason of REJECTIONS) this.#rejected.inc({ reason }, 0);
   }
 
   async listen(): Promise<void> {
     const { bind } = this.#options;
-    const socket = isIPv6(bind.host) ? createDualStackSocket() : createSocket('udp4');
+    const socket = createSocket(isIPv6(bind.host) ? 'udp6' : 'udp4');
     socket.on('message', (datagram, { address, port }) => {
       this.#receive(datagram, formatAddress({ host: address.replace(/^::ffff:(?=\d+\.)/, ''), port }));
     });
@@ -56,11 +62,13 @@ export class Datagrams {
   send(to: { instance: string; address: string }, payload: Uint8Array): void {
     const target = parseAddress(to.address);
     if (!target || !this.#socket) return;
-    const isMapped = isIPv6(this.#options.bind.host) && isIPv4(target.host);
     const datagram = this.#options.sealer.seal(to.instance, payload);
     this.#count('sent', datagram);
-    this.#socket.send(datagram, target.port, isMapped ? `::ffff:${target.host}` : target.host, (error) => {
-      if (error) this.#warn(error);
+    if (isIP(target.host)) return this.#transmit(datagram, target);
+    lookup(target.host, { all: true }, (error, found) => {
+      if (error) return this.#warn(error);
+      const chosen = found.find(({ family }) => family === isIP(this.#options.bind.host)) ?? found[0];
+      if (chosen) this.#transmit(datagram, { host: chosen.address, port: target.port });
     });
   }
 
@@ -70,6 +78,20 @@ export class Datagrams {
     this.#socket = undefined;
     await new Promise((resolve) => setImmediate(resolve));
     socket?.close();
+    this.#otherVersionSocket?.close();
+    this.#otherVersionSocket = undefined;
+  }
+
+  #transmit(datagram: Buffer, { host, port }: HostPort): void {
+    if (!this.#socket) return;
+    const bound = this.#options.bind.host;
+    const onSent = (error: Error | null): void => {
+      if (error) this.#warn(error);
+    };
+    if (isIP(host) === isIP(bound)) return this.#socket.send(datagram, port, host, onSent);
+    if (bound === '::') return this.#socket.send(datagram, port, `::ffff:${host}`, onSent);
+    this.#otherVersionSocket ??= createSocket(isIPv6(host) ? 'udp6' : 'udp4').on('error', onSent);
+    this.#otherVersionSocket.send(datagram, port, host, onSent);
   }
 
   #receive(datagram: Buffer, from: string): void {
@@ -93,12 +115,4 @@ export class Datagrams {
   #warn(error: Error): void {
     this.#options.warnings.warn('udp', { error: error.message }, 'the UDP socket failed to send or receive');
   }
-}
-
-/** Left to itself, an IPv6 socket cannot send to a name that has only an IPv4 address. */
-function createDualStackSocket(): Socket {
-  return createSocket({
-    type: 'udp6',
-    lookup: (host, _options, callback) => lookup(host, { family: 6, hints: V4MAPPED }, callback),
-  });
 }

@@ -1,5 +1,5 @@
 import { lookup } from 'node:dns/promises';
-import { networkInterfaces } from 'node:os';
+import { networkInterfaces, type NetworkInterfaceInfo } from 'node:os';
 import { formatAddress, parseAddress } from '../config/address.ts';
 import type { Settings } from '../config/load.ts';
 import { quote } from '../errors/quote.ts';
@@ -17,10 +17,9 @@ export async function findOwnAddress({ bind, advertise, peerPort }: Settings): P
   const isWildcard = bound === undefined || bound === '0.0.0.0' || bound === '::';
   const chosen = advertise === undefined ? undefined : parseAddress(advertise, peerPort);
   const address = chosen ?? { host: isWildcard ? firstAddress(bound) : bound, port: peerPort };
-  return {
-    bindHost: bound ?? (address.host.includes(':') ? '::' : '0.0.0.0'),
-    advertised: formatAddress(address),
-  };
+  // The IPv6 wildcard takes IPv4 too.
+  const hasV6 = address.host.includes(':') || usableAddresses().some(({ family }) => family === 'IPv6');
+  return { bindHost: bound ?? (hasV6 ? '::' : '0.0.0.0'), advertised: formatAddress(address) };
 }
 
 async function resolveBind(host: string): Promise<string> {
@@ -34,11 +33,15 @@ async function resolveBind(host: string): Promise<string> {
   }
 }
 
-/** IPv4 before IPv6, and loopback when there is nothing else. */
-function firstAddress(wildcard: string | undefined): string {
-  const usable = Object.values(networkInterfaces())
+function usableAddresses(): NetworkInterfaceInfo[] {
+  return Object.values(networkInterfaces())
     .flatMap((addresses) => addresses ?? [])
     .filter(({ internal, address }) => !internal && !/^(fe80:|169\.254\.)/.test(address));
+}
+
+/** IPv4 before IPv6, and loopback when there is nothing else. */
+function firstAddress(wildcard: string | undefined): string {
+  const usable = usableAddresses();
   const v4 = usable.find(({ family }) => family === 'IPv4');
   const v6 = wildcard === '0.0.0.0' ? undefined : usable[0];
   return (v4 ?? v6)?.address ?? (wildcard === '::' ? '::1' : '127.0.0.1');
