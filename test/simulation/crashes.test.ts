@@ -9,10 +9,12 @@ function ring(size, gossip) {
   return { world, sidecars: formRing(world, size), tally: new Tally(world) };
 }
 
-/** A firewall resets its links and refuses new ones, while it runs on. */
-function refuseLinks(world, victim) {
-  world.network.refusing.add(victim.address);
-  for (const other of world.running) other.links.destroy(victim.instance);
+/** A firewall resets every link and refuses new ones, while the members run on. */
+function refuseLinks({ network, running }) {
+  for (const { address, instance } of running) {
+    network.refusing.add(address);
+    for (const other of running) other.links.destroy(instance);
+  }
 }
 
 test.each([2, 3, 12])('a killed member of %i is dead at once, with no suspicion', (size) => {
@@ -40,18 +42,18 @@ test.each([
   expect(tally.count('death_by_crash')).toBe(0);
 });
 
-test('a member that refuses connections but answers datagrams vetoes its crash', () => {
-  const { world, sidecars, tally } = ring(6);
-  refuseLinks(world, sidecars[0]);
+test('members that refuse connections but answer datagrams veto their crashes', () => {
+  const { world, tally } = ring(6);
+  refuseLinks(world);
   world.run(120_000);
   expect(tally.count('crash_vetoed')).toBeGreaterThan(0);
   expect(tally.falselyDead).toEqual([]);
 });
 
 test('a crash is seen at once by observers that were backing off when their links came back', () => {
-  const { world, sidecars } = ring(6);
+  const { world, sidecars } = ring(4);
   const [victim, ...rest] = sidecars;
-  refuseLinks(world, victim);
+  refuseLinks(world);
   world.run(75_000);
   world.network.heal();
   for (const other of rest) victim.membership.reach(other, () => {});

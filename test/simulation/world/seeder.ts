@@ -1,4 +1,4 @@
-/** The pacing of `sidecar/discovery/seeder.ts`, which runs on real timers and so cannot run here. */
+/** Roughly the pacing of `sidecar/discovery/seeder.ts`, which runs on real timers and so cannot run here. */
 import type { Sidecar } from './sidecar.ts';
 
 const ROUND_MS = 500;
