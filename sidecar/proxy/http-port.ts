@@ -5,13 +5,13 @@ import {
   type RequestListener,
   type Server,
 } from 'node:http';
-import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { HostPort } from '../config/address.ts';
 import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
 import { codeOf } from '../errors/user-error.ts';
 import { listen } from '../transport/listen.ts';
+import { EscapedConnection } from './escaped-connection.ts';
 import { MAX_HEAD_BYTES } from './hop.ts';
 import { Request, checkRequest } from './incoming.ts';
 import { closeWithProblem, respondWithProblem } from './respond.ts';
@@ -31,6 +31,8 @@ export class HttpPort {
   /** Requests that came before the member had tried its seeds. */
   #held: (() => void)[] | undefined = [];
   #isWindingDown = false;
+  /** Sockets that an EscapedConnection has taken over. Their first parser goes on complaining. */
+  readonly #takenOver = new WeakSet<Duplex>();
 
   constructor(handler: RequestListener) {
     this.#handler = handler;
@@ -63,7 +65,7 @@ export class HttpPort {
         new Problem('invalid_request', 'Ringside does not tunnel, so CONNECT is refused.'),
       );
     });
-    server.on('clientError', onMalformed);
+    server.on('clientError', (error, socket) => this.#onClientError(error, socket));
     this.#server = server;
   }
 
@@ -93,9 +95,18 @@ export class HttpPort {
     if (this.#held)
       return void this.#held.push(() => request.socket.destroyed || this.#onRequest(request, response));
     const problem = checkRequest(request);
-    if (problem || this.#isWindingDown) response.shouldKeepAlive = false;
+    const isLast = this.#isWindingDown || request.socket instanceof EscapedConnection;
+    if (problem || isLast) response.shouldKeepAlive = false;
     if (problem) respondWithProblem(response, problem, 'no');
     else this.#handler(request, response);
+  }
+
+  #onClientError(error: Error, socket: Duplex): void {
+    if (this.#takenOver.has(socket)) return;
+    const standIn = responseOn(socket) ? undefined : EscapedConnection.after(error, socket);
+    if (!standIn) return onMalformed(error, socket);
+    this.#takenOver.add(socket);
+    this.#server.emit('connection', standIn);
   }
 
   /** Node has let go of the socket. A response is set on it, for every answer but 101. */
@@ -114,7 +125,7 @@ export class HttpPort {
 }
 
 /** The response that is being written to a socket. Node has no public name for it. */
-function responseOn(socket: Duplex | Socket): ServerResponse | undefined {
+function responseOn(socket: Duplex): ServerResponse | undefined {
   return (socket as { _httpMessage?: ServerResponse | null })._httpMessage ?? undefined;
 }
 

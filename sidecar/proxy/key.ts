@@ -18,7 +18,7 @@ export function decodeKey(raw: string): string {
   let key: string;
   try {
     // Raw bytes are escaped first, so that one strict UTF-8 decoder reads both forms.
-    key = decodeURIComponent(raw.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`));
+    key = decodeURIComponent(escapeBytes(raw));
   } catch {
     throw new Problem(
       'invalid_key',
@@ -26,6 +26,11 @@ export function decodeKey(raw: string): string {
     );
   }
   return checkKey(key);
+}
+
+/** Percent-encodes each character above ASCII, in text that has one character for each byte. */
+export function escapeBytes(raw: string): string {
+  return raw.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
 function faultOf(key: string): string | undefined {

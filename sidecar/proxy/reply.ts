@@ -1,6 +1,6 @@
 /** The last stretch of a response: from the caller's sidecar to the caller. */
 import type { ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { NO_BYTES } from '../transport/frames.ts';
 import { pairsOf, without } from './headers.ts';
 import type { ResponseHead, Upstream } from './hop.ts';
@@ -83,11 +83,11 @@ export class HttpReply implements Reply {
 
 /** After a 101, bytes pass both ways as they are. */
 export class WebSocketReply implements Reply {
-  readonly #socket: Socket;
+  readonly #socket: Duplex;
   readonly #cursor = new FrameCursor();
   #upstream: Upstream | undefined;
 
-  constructor(socket: Socket, head: ResponseHead, owner: string, upstream: Upstream) {
+  constructor(socket: Duplex, head: ResponseHead, owner: string, upstream: Upstream) {
     this.#socket = socket;
     this.#upstream = upstream;
     const headers = [
@@ -134,7 +134,9 @@ export class WebSocketReply implements Reply {
   }
 
   #linger(): void {
-    if (!this.#socket.timeout) this.#socket.setTimeout(LINGER_MS, () => this.#socket.destroy());
+    if (this.#socket.destroyed) return;
+    const deadline = setTimeout(() => this.#socket.destroy(), LINGER_MS).unref();
+    this.#socket.once('close', () => clearTimeout(deadline));
   }
 }
 
@@ -147,6 +149,6 @@ function formatHead({ status, statusText }: ResponseHead, headers: readonly stri
   return `HTTP/1.1 ${status} ${statusText}\r\n${lines.join('')}\r\n`;
 }
 
-function uncork(socket: Socket): void {
+function uncork(socket: Duplex): void {
   socket.uncork();
 }
