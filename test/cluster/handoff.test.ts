@@ -1,0 +1,158 @@
+import { expect, test } from 'vitest';
+import { agree, startCluster } from '../support/cluster.ts';
+import { subscribe } from '../support/http.ts';
+import { echoWebSockets, openWebSocket } from '../support/websockets.ts';
+
+const named = ({ events }, name) => events.filter(({ event }) => event === name).map(({ data }) => data);
+const partitionsIn = (reader, name) => named(reader, name).flatMap(({ partitions }) => partitions);
+const acknowledge = (member, ack, handoff) =>
+  member.call('/v1/ownership/release', { method: 'POST', body: JSON.stringify({ ack, handoff }) });
+const drain = (member, options = {}) => member.call('/v1/self/drain', { method: 'POST', ...options });
+const waiting = (member) => member.metric('deliveries_in_flight{kind="waiting"}');
+
+/** Two members that have finished their own hand-offs, and a key of the first. */
+async function startPair(spec = {}) {
+  const cluster = await startCluster({
+    size: 2,
+    apps: true,
+    spec: { ownership: { handoffTimeout: '1m' }, ...spec },
+  });
+  const [giver, taker] = cluster.members;
+  for (const member of cluster.members)
+    await expect.poll(() => member.metric('handoff_partitions{state="acquiring"}')).toBe(0);
+  return { cluster, giver, taker, key: await taker.keyOf(giver) };
+}
+
+test('a drain tells the app, and the new owner holds requests until the app has acknowledged', async () => {
+  const { giver, taker, key } = await startPair();
+  const server = echoWebSockets(giver.app);
+  const client = await openWebSocket(`${taker.url}/v1/route/${key}`);
+  const [saver, watcher] = [
+    await subscribe(giver.url, '/v1/ownership?ack=app'),
+    await subscribe(taker.url, '/v1/ownership'),
+  ];
+  await expect.poll(() => named(saver, 'snapshot').at(-1)?.more).toBe(false);
+  const held = partitionsIn(saver, 'snapshot');
+  expect(held).toHaveLength((await giver.get('/v1/ring')).members[0].partitions);
+  expect(named(saver, 'snapshot')[0]).toMatchObject({
+    mode: 'affinity',
+    partitionCount: 16_384,
+    fence: null,
+    more: true,
+  });
+
+  const drained = drain(giver);
+  await agree([giver, taker], [taker]);
+  await expect.poll(() => partitionsIn(saver, 'releasing')).toEqual(held);
+  expect(Math.max(...saver.events.map(({ data }) => data.partitions.length))).toBe(1024);
+  expect(named(saver, 'releasing')[0].deadline - Date.now()).toBeGreaterThan(30_000);
+  const reply = giver.route(key, '/', { method: 'PUT', body: Buffer.alloc(2_000_000) });
+  await expect.poll(() => waiting(taker)).toBe(1);
+  const impatient = await giver.route(key, '/', { method: 'POST', headers: { 'Ringside-Timeout': '300ms' } });
+  expect(impatient.json).toMatchObject({ status: 504, code: 'timeout' });
+  expect([taker.app.delivered, named(watcher, 'acquired')]).toEqual([[], []]);
+
+  // A subscriber that reconnects hears of what is pending, and is still waited for.
+  saver.close();
+  const again = await subscribe(giver.url, '/v1/ownership?ack=app');
+  await expect.poll(() => partitionsIn(again, 'releasing')).toEqual(held);
+  for (const socket of server.clients) socket.send('saved');
+  for (const { handoff } of [...named(again, 'releasing'), ...named(again, 'releasing')]) {
+    expect((await acknowledge(giver, 'app', handoff)).status).toBe(204);
+  }
+
+  expect((await drained).status).toBe(204);
+  expect((await reply).json).toMatchObject({ app: 'm1', bytes: 2_000_000 });
+  await expect.poll(() => client.closeCode).toBe(1012);
+  expect(client.messages.map(String)).toEqual(['saved']);
+  await expect.poll(() => new Set(partitionsIn(watcher, 'acquired'))).toEqual(new Set(held));
+  expect(new Set(partitionsIn(again, 'released'))).toEqual(new Set(held));
+  expect(named(again, 'released').every(({ acknowledged }) => acknowledged)).toBe(true);
+
+  expect((await giver.call('/v1/self/drain', { method: 'DELETE' })).status).toBe(204);
+  await agree([giver, taker]);
+  expect((await taker.route(key)).json.app).toBe('m0');
+});
+
+test('a drain that is undone in time closes no stream, and its waiting requests come back', async () => {
+  const { giver, taker, key } = await startPair();
+  echoWebSockets(giver.app);
+  const client = await openWebSocket(`${taker.url}/v1/route/${key}`);
+  const saver = await subscribe(giver.url, '/v1/ownership?ack=app');
+  const drained = drain(giver);
+  await agree([giver, taker], [taker]);
+  const reply = taker.route(key, '/', { method: 'POST', body: 'kept' });
+  await expect.poll(() => waiting(taker)).toBe(1);
+  expect((await drain(giver, { headers: { 'Ringside-Timeout': '10ms' } })).json).toMatchObject({
+    code: 'timeout',
+  });
+  expect((await taker.route(key, '/', { headers: { 'Ringside-Timeout': '200ms' } })).json).toMatchObject({
+    code: 'timeout',
+    delivered: 'no',
+  });
+
+  await giver.call('/v1/self/drain', { method: 'DELETE' });
+  expect((await drained).json).toMatchObject({ status: 409, code: 'conflict' });
+  expect((await reply).json).toMatchObject({ app: 'm0', bytes: 4 });
+  await expect.poll(() => partitionsIn(saver, 'acquired')).toEqual(partitionsIn(saver, 'releasing'));
+  expect([client.closeCode, named(saver, 'released'), taker.app.delivered]).toEqual([undefined, [], []]);
+});
+
+test('an app that does not acknowledge is waited for until the deadline, and is told that it was late', async () => {
+  const { giver, taker, key } = await startPair({ ownership: { handoffTimeout: '1s' } });
+  const saver = await subscribe(giver.url, '/v1/ownership?ack=app');
+  const events = await subscribe(taker.url, '/v1/ownership');
+  expect((await drain(giver)).status).toBe(204);
+  const [{ handoff, deadline }] = named(saver, 'releasing');
+  expect(Date.now()).toBeGreaterThanOrEqual(deadline);
+  await expect.poll(() => named(saver, 'released')[0]).toMatchObject({ acknowledged: false });
+  expect((await giver.route(key)).json.app).toBe('m1');
+  await expect.poll(() => named(events, 'acquired')[0]).toMatchObject({ fence: null });
+
+  expect((await acknowledge(giver, 'app', handoff)).json).toMatchObject({
+    status: 409,
+    code: 'handoff_expired',
+  });
+  expect((await acknowledge(giver, 'typo', handoff)).json).toMatchObject({ status: 404, code: 'not_found' });
+  expect((await acknowledge(giver, 'app', 'made-up')).json).toMatchObject({ status: 404, code: 'not_found' });
+});
+
+test('nobody waits for an app that has crashed, or for an old owner that has', async () => {
+  const { cluster, giver, taker, key } = await startPair();
+  const saver = await subscribe(giver.url, '/v1/ownership?ack=app');
+  giver.app.stop();
+  saver.close();
+  const soonerThanTheHandoff = { headers: { 'Ringside-Timeout': '30s' } };
+  expect((await taker.route(key, '/', soonerThanTheHandoff)).json.app).toBe('m1');
+
+  await subscribe(taker.url, '/v1/ownership?ack=app');
+  const third = await cluster.add();
+  await agree([giver, taker, third], [taker, third]);
+  const reply = third.route(await third.keyOf(third), '/', soonerThanTheHandoff);
+  await expect.poll(() => waiting(third)).toBe(1);
+  await taker.end('SIGKILL');
+  expect((await reply).json.app).toBe('m2');
+});
+
+test('a full queue answers 503 with Retry-After, and what it holds is delivered in the end', async () => {
+  const { giver, taker, key } = await startPair();
+  const saver = await subscribe(giver.url, '/v1/ownership?ack=app');
+  void drain(giver);
+  await agree([giver, taker], [taker]);
+  const replies = Array.from({ length: 200 }, () =>
+    giver.route(key, '/', {
+      method: 'POST',
+      body: Buffer.alloc(200_000),
+      headers: { Connection: 'keep-alive' },
+    }),
+  );
+  expect(await Promise.race(replies)).toMatchObject({
+    status: 503,
+    headers: { 'retry-after': '1' },
+    json: { code: 'overloaded', delivered: 'no' },
+  });
+  for (const { handoff } of named(saver, 'releasing')) await acknowledge(giver, 'app', handoff);
+  const delivered = (await Promise.all(replies)).filter(({ json }) => json.bytes === 200_000);
+  expect(delivered.length).toBeGreaterThan(100);
+  expect(taker.app.delivered).toHaveLength(delivered.length);
+});
