@@ -8,7 +8,7 @@ export function membersCommand(): Command {
 }
 
 async function run(flags: AskFlags): Promise<void> {
-  const answer = await ask<MembersDescription>(flags, '/v1/members');
+  const answer = await ask<MembersDescription>(flags, '/v1/members', { list: 'members' });
   print(flags, answer, () =>
     formatTable(
       ['NAME', 'ADDRESS', 'STATE', 'SERVING', 'ZONE', 'WEIGHT', 'RINGS'],

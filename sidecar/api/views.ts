@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import { MEMBER_STATES, type Member } from '../membership/core/member.ts';
 import type { Membership } from '../membership/membership.ts';
-import type { Ring } from '../placement/ring.ts';
+import type { AnyRing } from '../placement/any-ring.ts';
 
 export const ownerSchema = z.object({
   name: z.string(),
@@ -36,7 +36,11 @@ export const sharesSchema = z.object({
   ring: z.string(),
   checksum: z.string().describe('Equal at two members when their tables are.'),
   members: z.array(
-    z.object({ name: z.string(), share: z.number().describe('From 0 to 1.'), partitions: z.int() }),
+    z.object({
+      name: z.string(),
+      share: z.number().describe('From 0 to 1.'),
+      partitions: z.int().describe('0 on a ketama ring.'),
+    }),
   ),
 });
 
@@ -72,12 +76,14 @@ export function membersView(membership: Membership): MembersDescription {
   };
 }
 
-export function sharesView(ring: Ring): z.output<typeof sharesSchema> {
-  const counts = ring.partitionCounts();
-  const members = ring.members.map(({ name }, index) => {
-    const partitions = counts[index] ?? 0;
-    return { name, share: partitions / ring.partitions, partitions };
-  });
+export function sharesView(ring: AnyRing): z.output<typeof sharesSchema> {
+  const shares = ring.shares();
+  const counts = ring.algorithm === 'ketama' ? [] : ring.partitionCounts();
+  const members = ring.members.map(({ name }, index) => ({
+    name,
+    share: shares[index] ?? 0,
+    partitions: counts[index] ?? 0,
+  }));
   return { ring: ring.name, checksum: ring.checksum, members };
 }
 

@@ -1,76 +1,151 @@
 import { DEFAULT_RING } from '../config/fields.ts';
-import { ringNames } from '../config/rings.ts';
+import { KETAMA_POINTS, ringNames } from '../config/rings.ts';
 import type { Spec } from '../config/spec.ts';
 import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
-import { isLive, type Member } from '../membership/core/member.ts';
+import { isLive, isOlder, type Member } from '../membership/core/member.ts';
+import type { AnyRing } from './any-ring.ts';
+import { isServingOn, ownersOn } from './eligibility.ts';
+import { History } from './history.ts';
+import { KetamaRing } from './ketama-ring.ts';
+import { newcomer, newcomerNames } from './newcomers.ts';
 import { Ring } from './ring.ts';
 
 export interface PlacementOptions {
-  spec: Pick<Spec, 'rings' | 'placement' | 'ownership'>;
+  spec: Pick<Spec, 'rings' | 'placement'> & { ownership: Pick<Spec['ownership'], 'minMembers'> };
   /** One record for each name, sorted. It returns the same array until something changes. */
   members(): readonly Member[];
+}
+
+/** A change of members that has not happened. */
+export interface Proposal {
+  add: number;
+  /** Of each member that is added. */
+  weight: number;
+  remove: readonly string[];
+}
+
+interface Followed<Kind extends AnyRing> {
+  ring: Kind;
+  /** The members that `ring` was made from. */
+  from?: readonly Member[];
+  history: History;
 }
 
 /** The current rings, which follow the members. */
 export class Placement {
   readonly ringNames: readonly string[];
   readonly #options: PlacementOptions;
-  readonly #built = new Map<string, { from: readonly Member[]; ring: Ring }>();
+  readonly #default: Followed<Ring>;
+  readonly #rings = new Map<string, Followed<AnyRing>>();
+  /** This member, for as long as it has heard of no other. */
+  #loner: Member | undefined;
 
   constructor(options: PlacementOptions) {
     this.#options = options;
     this.ringNames = ringNames(options.spec);
+    const { partitions } = options.spec.placement;
+    const members = options.members();
+    const sinceMs = members.reduce((latest, { startedAtMs }) => Math.max(latest, startedAtMs), 0);
+    const follow = <Kind extends AnyRing>(ring: Kind): Followed<Kind> => {
+      const followed = { ring, history: this.#newHistory(ring.name, sinceMs, members) };
+      this.#rings.set(ring.name, followed);
+      return followed;
+    };
+    this.#default = follow(new Ring(DEFAULT_RING, [], partitions));
+    for (const { name, algorithm, points = KETAMA_POINTS } of options.spec.rings) {
+      if (name === DEFAULT_RING) continue;
+      if (algorithm === 'ketama') follow(new KetamaRing(name, [], { points, partitions }));
+      else follow(new Ring(name, [], partitions));
+    }
+    this.#loner = members.length === 1 ? members[0] : undefined;
   }
 
   /** The ring whose partitions are handed off. */
   get defaultRing(): Ring {
-    return this.ring(DEFAULT_RING);
+    this.#catchUp(this.#default);
+    return this.#default.ring;
   }
 
-  /** Notes the rings as they are now. `nowMs` is Unix milliseconds. */
-  observe(_nowMs: number): void {}
+  /** The same object until the members change. Throws `unknown_ring`. */
+  ring(name: string): AnyRing {
+    const followed = this.#followed(name);
+    this.#catchUp(followed);
+    return followed.ring;
+  }
 
   /** Throws `unknown_ring`. */
-  ring(name: string): Ring {
-    const rings = this.ringNames;
-    const { partitions } = this.#options.spec.placement;
-    const { minMembers } = this.#options.spec.ownership;
-    const from = this.#options.members();
-    const built = this.#built.get(name);
-    if (built?.from === from) return built.ring;
-    if (!rings.includes(name)) {
-      throw new Problem(
-        'unknown_ring',
-        `There is no ring ${quote(name)}. The rings are: ${rings.join(', ')}.`,
-      );
+  history(name: string): History {
+    return this.#followed(name).history;
+  }
+
+  /** Notes the rings as they are now, and builds no table. `nowMs` is Unix milliseconds. */
+  observe(nowMs: number): void {
+    const members = this.#options.members();
+    if (this.#loner && members.length > 1) this.#endSolitude(this.#loner, members, nowMs);
+    for (const [name, { history }] of this.#rings) history.record(nowMs, members, this.ring(name).members);
+  }
+
+  /** The ring as the proposal would leave it, and the names that it adds. Throws a Problem. */
+  propose(name: string, { add, weight, remove }: Proposal): { ring: AnyRing; added: string[] } {
+    const ring = this.ring(name);
+    const live = this.#options.members().filter((member) => isLive(member) && member.rings.includes(name));
+    const stranger = remove.find((each) => !live.some((member) => member.name === each));
+    if (stranger !== undefined) {
+      throw new Problem('invalid_request', `Ring ${name} has no live member ${quote(stranger)} to remove.`);
     }
-    const ring = new Ring(name, owners(servingOn(name, from), minMembers), partitions, built?.ring);
-    this.#built.set(name, { from, ring });
-    return ring;
+    const added = newcomerNames(live, add);
+    const members = [
+      ...live.filter((member) => !remove.includes(member.name)),
+      ...added.map((each) => newcomer(each, name, weight, this.#options.spec.placement.maxLoad)),
+    ].sort((a, b) => (a.name < b.name ? -1 : 1));
+    return { ring: ring.withMembers(this.#ownersOn(name, members)), added };
   }
 
   /** Says why a ring has no owners. */
   noOwner(name: string): Problem {
     const { minMembers } = this.#options.spec.ownership;
-    const members = this.#options.members();
-    const serving = servingOn(name, members).length;
-    const live = members.filter((member) => isLive(member) && member.rings.includes(name)).length;
-    const cause =
-      serving > 0
-        ? `ownership.minMembers is ${minMembers}`
-        : 'a member serves once its app is ready, and until it leaves';
-    return new Problem('no_owner', `Ring ${name} has ${serving} serving of ${live} live members; ${cause}.`);
+    const live = this.#options.members().filter((member) => isLive(member) && member.rings.includes(name));
+    const serving = live.filter((member) => isServingOn(name, member)).length;
+    let cause = `ownership.minMembers is ${minMembers}`;
+    if (serving === 0) cause = 'a member serves once its app is ready, and until it leaves';
+    if (live.length === 0) cause = 'a member is on the rings that --rings or ringside.dev/rings names';
+    return new Problem(
+      'no_owner',
+      `Ring ${name} has ${serving} serving of ${live.length} live members; ${cause}.`,
+    );
   }
-}
 
-function servingOn(ring: string, members: readonly Member[]): Member[] {
-  return members.filter((member) => isLive(member) && member.serving && member.rings.includes(ring));
-}
+  #followed(name: string): Followed<AnyRing> {
+    const followed = this.#rings.get(name);
+    if (followed) return followed;
+    const known = this.ringNames.join(', ');
+    throw new Problem('unknown_ring', `There is no ring ${quote(name)}. The rings are: ${known}.`);
+  }
 
-function owners(serving: Member[], minMembers: number): Member[] {
-  if (serving.length < minMembers) return [];
-  // When half of them flap it is the network, and piling their keys on the rest would not help.
-  const steady = serving.filter((member) => !member.damped);
-  return steady.length * 2 > serving.length && steady.length >= minMembers ? steady : serving;
+  #catchUp(followed: Followed<AnyRing>): void {
+    const members = this.#options.members();
+    if (followed.from === members) return;
+    followed.from = members;
+    followed.ring = followed.ring.withMembers(this.#ownersOn(followed.ring.name, members));
+  }
+
+  /**
+   * A member that starts alone and then meets its elders has joined them, not they it. Its history
+   * begins again from their ring, or it would claim to have been every key's previous owner.
+   */
+  #endSolitude(loner: Member, members: readonly Member[], nowMs: number): void {
+    this.#loner = undefined;
+    const others = members.filter(({ instance }) => instance !== loner.instance);
+    if (!others.some((other) => isOlder(other, loner))) return;
+    for (const [name, followed] of this.#rings) followed.history = this.#newHistory(name, nowMs, others);
+  }
+
+  #newHistory(name: string, sinceMs: number, members: readonly Member[]): History {
+    return new History(sinceMs, members, this.#ownersOn(name, members));
+  }
+
+  #ownersOn(name: string, members: readonly Member[]): Member[] {
+    return ownersOn(name, members, this.#options.spec.ownership.minMembers);
+  }
 }

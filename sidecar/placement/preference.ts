@@ -1,45 +1,44 @@
 import { hashText, mix } from './hash.ts';
 
-const ROUNDS = 4;
-
 /**
  * The order in which one member wants the partitions: a permutation keyed by its name, computed in
- * either direction without being stored. It is a Feistel network on the next even number of bits,
- * applied again until the result is a partition.
+ * either direction without being stored. It is a Feistel network of four rounds on the next even
+ * number of bits, applied again until the result is a partition.
  */
 export class Preference {
   readonly #partitions: number;
   readonly #halfBits: number;
-  readonly #mask: number;
   readonly #keys: Int32Array;
 
   constructor(name: string, partitions: number) {
     this.#partitions = partitions;
     this.#halfBits = Math.max(1, (33 - Math.clz32(partitions - 1)) >> 1);
-    this.#mask = (1 << this.#halfBits) - 1;
-    this.#keys = Int32Array.from({ length: ROUNDS }, (_, round) => hashText(name, round << 16));
+    this.#keys = new Int32Array(4);
+    for (let round = 0; round < 4; round++) this.#keys[round] = hashText(name, round << 16);
   }
 
   partitionAt(rank: number): number {
-    return this.#permute(rank, 0, 1);
+    return this.#permute(rank, 0);
   }
 
   rankOf(partition: number): number {
-    return this.#permute(partition, ROUNDS - 1, -1);
+    return this.#permute(partition, 3);
   }
 
-  /** Since the halves are swapped back at the end, the inverse is the same with the keys reversed. */
-  #permute(input: number, firstRound: number, step: number): number {
+  /** Since the halves end swapped, the inverse is the same with the keys reversed, which `flip` = 3 does. */
+  #permute(input: number, flip: 0 | 3): number {
+    const keys = this.#keys;
+    const halfBits = this.#halfBits;
+    const mask = (1 << halfBits) - 1;
     let value = input;
     do {
-      let left = value >> this.#halfBits;
-      let right = value & this.#mask;
-      for (let round = firstRound; round >= 0 && round < ROUNDS; round += step) {
-        const mixed = left ^ (mix(right ^ (this.#keys[round] ?? 0)) & this.#mask);
-        left = right;
-        right = mixed;
-      }
-      value = (right << this.#halfBits) | left;
+      let left = value >> halfBits;
+      let right = value & mask;
+      left ^= mix(right ^ (keys[flip] ?? 0)) & mask;
+      right ^= mix(left ^ (keys[1 ^ flip] ?? 0)) & mask;
+      left ^= mix(right ^ (keys[2 ^ flip] ?? 0)) & mask;
+      right ^= mix(left ^ (keys[3 ^ flip] ?? 0)) & mask;
+      value = (right << halfBits) | left;
     } while (value >= this.#partitions);
     return value;
   }

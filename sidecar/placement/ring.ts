@@ -1,36 +1,36 @@
 import type { Member } from '../membership/core/member.ts';
-import { hashText } from './hash.ts';
+import { checksumOf, haveSameInputs } from './inputs.ts';
 import { partitionOf } from './partition.ts';
 import { Rendezvous } from './rendezvous.ts';
+import { chooseReplicas } from './replicas.ts';
 
 /** One ring at one moment: who owns each partition. It is a function of its members alone. */
 export class Ring {
+  readonly algorithm = 'rendezvous' as const;
   readonly name: string;
   readonly partitions: number;
   /** Sorted by name. Empty while the ring has no owners. */
   readonly members: readonly Member[];
-  readonly #inputs: string;
-  #built: Rendezvous | undefined;
+  /** Filled when first needed, so a burst of changes costs one build. Rings of equal inputs share it. */
+  readonly #derived: { rendezvous?: Rendezvous; counts?: readonly number[]; checksum?: string };
 
   /** The table of `previous` is kept if no input of placement has changed. */
   constructor(name: string, members: readonly Member[], partitions: number, previous?: Ring) {
     this.name = name;
     this.partitions = partitions;
     this.members = members;
-    const inputs = members.map((member) => [member.name, member.weight, member.maxLoad, member.zone]);
-    this.#inputs = JSON.stringify([partitions, inputs]);
-    if (previous && previous.#inputs === this.#inputs) this.#built = previous.#built;
+    const isSame = previous?.partitions === partitions && haveSameInputs(previous.members, members);
+    this.#derived = isSame ? previous.#derived : {};
   }
 
-  /** Built when first needed, so a burst of changes costs one build. */
   get #rendezvous(): Rendezvous | undefined {
-    if (this.members.length > 0) this.#built ??= new Rendezvous(this.members, this.partitions);
-    return this.#built;
+    if (this.members.length === 0) return undefined;
+    return (this.#derived.rendezvous ??= new Rendezvous(this.members, this.partitions));
   }
 
   /** Equal at two members when their tables are. */
   get checksum(): string {
-    return hashText(this.#inputs, 0).toString(16).padStart(8, '0');
+    return (this.#derived.checksum ??= checksumOf(this.partitions, this.members));
   }
 
   /** For each partition, its owner's index in `members`. */
@@ -39,7 +39,8 @@ export class Ring {
   }
 
   ownerOf(partition: number): Member | undefined {
-    return this.members[this.#rendezvous?.owners[partition] ?? 0];
+    const index = this.#rendezvous?.owners[partition];
+    return index === undefined ? undefined : this.members[index];
   }
 
   ownerOfKey(key: string): Member | undefined {
@@ -50,29 +51,23 @@ export class Ring {
     return this.replicasOf(partitionOf(key, this.partitions), count);
   }
 
-  /** The ring as it would be had that instance never joined. */
-  without(instance: string): Ring {
-    const others = this.members.filter((member) => member.instance !== instance);
-    return new Ring(this.name, others, this.partitions, this);
-  }
-
   /** The owner, then the next bidders, each from a zone with the fewest replicas so far. */
   replicasOf(partition: number, count: number): Member[] {
-    const owner = this.ownerOf(partition);
-    if (!owner || !this.#rendezvous) return [];
-    if (count === 1) return [owner];
-    const inZone = new Map([[owner.zone, 1]]);
-    const others = this.#rendezvous
-      .rank(partition)
-      .flatMap((index) => this.members[index] ?? [])
-      .filter((member) => member !== owner)
-      .map((member) => {
-        const before = inZone.get(member.zone) ?? 0;
-        inZone.set(member.zone, before + 1);
-        return { member, before };
-      })
-      .sort((a, b) => a.before - b.before);
-    return [owner, ...others.slice(0, count - 1).map(({ member }) => member)];
+    const rendezvous = this.#rendezvous;
+    const owner = rendezvous?.owners[partition];
+    if (!rendezvous || owner === undefined) return [];
+    if (count === 1) return this.members.slice(owner, owner + 1);
+    return chooseReplicas(this.members, [owner, ...rendezvous.rank(partition)], count);
+  }
+
+  /** This ring with other members, sorted by name. */
+  withMembers(members: readonly Member[]): Ring {
+    return new Ring(this.name, members, this.partitions, this);
+  }
+
+  /** The ring as it would be had that instance never joined. */
+  without(instance: string): Ring {
+    return this.withMembers(this.members.filter((member) => member.instance !== instance));
   }
 
   partitionsOf(instance: string): number {
@@ -81,9 +76,15 @@ export class Ring {
   }
 
   /** How many partitions each of `members` owns. */
-  partitionCounts(): number[] {
+  partitionCounts(): readonly number[] {
+    if (this.#derived.counts) return this.#derived.counts;
     const counts = this.members.map(() => 0);
     for (const index of this.table) counts[index] = (counts[index] ?? 0) + 1;
-    return counts;
+    return (this.#derived.counts = counts);
+  }
+
+  /** The part of all keys that each of `members` owns, from 0 to 1. */
+  shares(): number[] {
+    return this.partitionCounts().map((count) => count / this.partitions);
   }
 }

@@ -139,8 +139,29 @@ spec:
                         maxLength: 32
                         pattern: ^[a-z0-9][a-z0-9-]*$
                         description: The name that requests and members use.
+                      algorithm:
+                        default: rendezvous
+                        description: With ketama, owners agree with memcached clients. Not for the ring `default`.
+                        type: string
+                        enum:
+                          - rendezvous
+                          - ketama
+                      points:
+                        description: Ketama's points for each member. More even out the shares, but memcached clients use the default, 160.
+                        type: integer
+                        minimum: 4
+                        maximum: 1024
+                        multipleOf: 4
                     required:
                       - name
+                    x-kubernetes-validations:
+                      - rule: self.name != 'default' || self.algorithm != 'ketama'
+                        message: algorithm must be rendezvous, since the ring default hands off partitions
+                      - rule: "!has(self.points) || self.algorithm == 'ketama'"
+                        message: set points on a ketama ring only
+                  x-kubernetes-validations:
+                    - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                      message: each ring must have a name that no other ring has
                 ingress:
                   description: Opens port 7403 to outside traffic, and routes it by key.
                   type: object
