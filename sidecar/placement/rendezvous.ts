@@ -12,6 +12,9 @@
 import { Auction } from './auction.ts';
 import { Preference } from './preference.ts';
 
+/** Far below any setting. Gossip admits any positive weight, and a bid must stay finite to be compared. */
+const MIN_WEIGHT = 1e-9;
+
 export interface Bidder {
   readonly name: string;
   readonly weight: number;
@@ -28,7 +31,7 @@ export class Rendezvous {
   /** `bidders` is sorted by name, which breaks ties, and is not empty. */
   constructor(bidders: readonly Bidder[], partitions: number) {
     this.#bidders = bidders.map(({ name, weight }) => ({
-      weight,
+      weight: Math.max(weight, MIN_WEIGHT),
       preference: new Preference(name, partitions),
     }));
     this.#bids = new Float64Array(partitions);
