@@ -155,7 +155,7 @@ export class Seeder {
       this.#onFirstRoundOver?.();
       this.#onFirstRoundOver = undefined;
     }
-    if (isAlone) this.#solitude.continue(this.#faults());
+    if (isAlone) this.#solitude.observe(this.#faults());
     else this.#solitude.end();
   }
 

@@ -45,8 +45,8 @@ export class Solitude {
     return this.#sinceMs === undefined ? undefined : performance.now() - this.#sinceMs;
   }
 
-  /** `faults` are by seed. */
-  continue(faults: ReadonlyMap<string, SeedFault>): void {
+  /** Called at each round in which this member is alone. `faults` are by seed. */
+  observe(faults: ReadonlyMap<string, SeedFault>): void {
     this.#sinceMs ??= performance.now();
     const isOverdue = performance.now() - this.#sinceMs >= PATIENCE_MS;
     const news = [...faults].filter(

@@ -1,88 +1,45 @@
-/** Clusters for tests that overlap. Vitest's global `expect.poll` and hooks know only one test at a time. */
-import { createExpect, test as base } from 'vitest';
-import { Cluster, type ClusterOptions } from './cluster.ts';
-import { Member, type Flags } from './member.ts';
+/** Clusters for tests that overlap. Vitest's global `onTestFinished` knows only one test at a time. */
+import { test as base, expect, vi } from 'vitest';
+import { Cluster, agree, type ClusterOptions } from './cluster.ts';
+import type { Flags, Member } from './member.ts';
 import type { ProcessOptions } from './process.ts';
 
 /** More at once would only make each take longer to start. */
 const STARTS_AT_ONCE = 3;
 
 export class TestCluster extends Cluster {
-  readonly #expect;
-  #givesApps = false;
-  #cleanUps: (() => unknown)[] = [];
+  readonly #cleanUps: (() => unknown)[] = [];
 
-  constructor(expect) {
-    super();
-    this.#expect = expect;
-  }
-
-  override async open({ size = 0, apps = false, spec }: ClusterOptions) {
-    await super.open({ spec });
-    this.#givesApps = apps;
-    if (size === 0) return;
-    await this.add();
-    await this.addMany(size - 1);
-    await this.agree();
-  }
-
-  /** Starts a member, seeded with the first that runs, and does not wait for it. */
-  spawn(flags: Flags = {}, options: ProcessOptions = {}): Member {
-    const name = String(flags.name ?? `m${this.members.length}`);
-    const app = this.#givesApps ? this.newApp(name) : undefined;
-    const base = this.ports.take(3);
-    const defaults = {
-      name,
-      keyring: this.keyring,
-      config: this.config,
-      bind: '127.0.0.1',
-      'api-port': base,
-      'peer-port': base + 1,
-      'metrics-port': base + 2,
-      seeds: this.running[0]?.address,
-      app: app?.url,
-    };
-    void app?.start();
-    const member = new Member({ ...defaults, ...flags }, app, options);
-    this.members.push(member);
-    return member;
-  }
-
-  override async add(flags: Flags = {}, options: ProcessOptions = {}): Promise<Member> {
-    const member = this.spawn(flags, options);
-    const hasStarted = () => member.stdout.includes('"listening"') || !member.isRunning;
-    await this.#expect.poll(hasStarted, { interval: 10 }).toBe(true);
-    if (!member.isRunning)
-      throw new Error(`${member.name} exited with ${await member.exited}: ${member.stderr}`);
-    return member;
+  /** Its one seed is the first member that runs, so that it learns of the others by the protocol. */
+  override add(flags: Flags = {}, options: ProcessOptions = {}): Promise<Member> {
+    return super.add({ seeds: this.running[0]?.address, ...flags }, options);
   }
 
   async addMany(count: number, flagsOf: (index: number) => Flags = () => ({})): Promise<Member[]> {
     const added: Member[] = [];
     while (added.length < count) {
       const length = Math.min(STARTS_AT_ONCE, count - added.length);
-      added.push(
-        ...(await Promise.all(Array.from({ length }, (_, at) => this.add(flagsOf(added.length + at))))),
-      );
+      const batch = Array.from({ length }, (_, at) => this.add(flagsOf(added.length + at)));
+      added.push(...(await Promise.all(batch)));
     }
     return added;
   }
 
   /** Waits until `members` hold exactly each other alive, and have one table in which `owners` own. */
   async agree(members = this.running, owners = members) {
-    const namesOf = (list) => String(list.map(({ name }) => name).sort());
-    const survey = async () => {
-      const lists = await Promise.all(members.map((member) => member.get('/v1/members')));
-      const alive = lists.map((list) => namesOf(list.members.filter(({ state }) => state === 'alive')));
-      this.#expect(new Set(alive)).toEqual(new Set([namesOf(members)]));
-      const rings = await Promise.all(members.map((member) => member.get('/v1/ring')));
-      return {
-        owners: [...new Set(rings.map((ring) => namesOf(ring.members)))],
-        tables: new Set(rings.map((ring) => ring.checksum)).size,
-        lists: new Set(lists.map((list) => list.checksum)).size,
-      };
+    const names = members.map(({ name }) => name).sort();
+    const expectAlive = async () => {
+      for (const member of members) {
+        const states = await member.states();
+        expect(
+          Object.keys(states)
+            .filter((name) => states[name] === 'alive')
+            .sort(),
+        ).toEqual(names);
+      }
     };
-    await this.#expect.poll(survey).toEqual({ owners: [namesOf(owners)], tables: 1, lists: 1 });
+    await vi.waitFor(expectAlive, { timeout: 30_000, interval: 50 });
+    await agree(members, owners);
   }
 
   /** `cleanUp` runs when the members have ended. */
@@ -102,7 +59,7 @@ export const test = base.extend<{ start: (options?: ClusterOptions) => Promise<T
   start: async ({ task }, use) => {
     const clusters: TestCluster[] = [];
     await use(async (options = {}) => {
-      const cluster = new TestCluster(createExpect(task));
+      const cluster = new TestCluster();
       clusters.push(cluster);
       await cluster.open(options);
       return cluster;

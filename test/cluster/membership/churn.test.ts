@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { vi } from 'vitest';
 import { randomInstance } from '../../../sidecar/crypto/sealer.ts';
 import { encodePacket, encodeSync } from '../../../sidecar/membership/codec.ts';
 import { Topic } from '../../../sidecar/transport/topics.ts';
@@ -9,6 +9,7 @@ import { countsOf } from '../../support/observations.ts';
 
 const REPLACEMENTS = 200;
 const AT_ONCE = 4;
+const MAX_JOINS = 5;
 const ADDRESSES = 50;
 const GOSSIP = {
   probeInterval: '200ms',
@@ -43,11 +44,16 @@ function recordOf(name, address) {
 /** Joins as a real member does, and then drops its link unannounced. Nothing listens at its address. */
 async function joinAndCrash(guest, record, seed) {
   const links = guest.newLinks(record);
-  const answered = new Promise((resolve) => links.onMessage(Topic.sync, resolve));
-  const link = await links.dial(seed.address);
-  link.send(Topic.sync, encodeSync({ sentAtMs: 0, members: [record], wantsReply: true }));
-  await Promise.race([answered, once(links, 'close')]);
-  link.destroy(new Error('crashed'));
+  const onAnswer = vi.fn();
+  links.onMessage(Topic.sync, onAnswer);
+  // A table that was long on its way is ignored, and a member then joins afresh.
+  for (let joins = 0; joins < MAX_JOINS && onAnswer.mock.calls.length === 0; joins++) {
+    const link = await links.dial(seed.address);
+    const sentAtMs = Math.floor(performance.now());
+    link.send(Topic.sync, encodeSync({ sentAtMs, members: [record], wantsReply: true }));
+    await vi.waitUntil(() => onAnswer.mock.calls.length > 0, { timeout: 3000, interval: 2 }).catch(() => {});
+    link.destroy(new Error('crashed'));
+  }
   links.close();
 }
 

@@ -47,12 +47,12 @@ describe.concurrent('--data-dir', () => {
         cluster.folder,
         `${path} belongs to the cluster "theirs"`,
       ],
-      ['a file', join(path, 'below'), 'allowed: a folder that this user can write'],
+      ['a file', join(path, 'below'), `--data-dir is ${path}/below (ENOTDIR`],
     ]) {
       cluster.write('peers.json', text);
-      const member = cluster.spawn({ 'data-dir': folder });
-      expect(await member.exited).toBe(1);
-      expect(member.stderr).toContain(message);
+      await expect(cluster.add({ 'data-dir': folder })).rejects.toThrow(
+        `exited with 1: ringside: ${message}`,
+      );
       expect(readFileSync(path, 'utf8')).toBe(text);
     }
   });
@@ -63,8 +63,8 @@ describe.concurrent('--data-dir', () => {
     const folder = join(cluster.folder, 'data');
     mkdirSync(folder);
     chmodSync(folder, 0o500);
-    const member = cluster.spawn({ 'data-dir': folder });
-    expect(await member.exited).toBe(1);
-    expect(member.stderr).toContain(`--data-dir is ${folder} (EACCES`);
+    await expect(cluster.add({ 'data-dir': folder })).rejects.toThrow(
+      /exited with 1: .*EACCES.*allowed: a folder that this user can write/,
+    );
   });
 });
