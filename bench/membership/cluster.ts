@@ -23,6 +23,10 @@ export class Cluster {
     return this.#sides.reduce((sum, { namespace }) => sum + namespace.sentBytes, 0);
   }
 
+  get busyMs(): number {
+    return this.members.reduce((sum, member) => sum + member.busyMs, 0);
+  }
+
   get deathsSeen(): number {
     return this.members.reduce((sum, member) => sum + member.deathsSeen, 0);
   }

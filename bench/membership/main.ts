@@ -29,15 +29,17 @@ const program = new Command('npm run bench:membership --')
   .option('--sizes <N,…>', 'Members of each cluster that gets faults, or none', sizeList, [5, 16, 50])
   .option('--partition-sizes <N,…>', 'Members of each cluster that is cut in two, or none', sizeList, [16])
   .option('--trials <N>', 'Times that each fault is tried', whole(1, 100), 5)
+  .option('--cuts <N>', 'Times that a cluster is cut in two', whole(1, 100), 3)
   .option('--idle <SECONDS>', 'How long idle traffic is counted', whole(1, 3600), 60)
-  .option('--cut <SECONDS>', 'The least that a partition lasts', whole(1, 3600), 60)
+  .option('--cut-for <SECONDS>', 'The least that a partition lasts', whole(1, 3600), 60)
   .parse();
 const flags = program.opts<{
   sizes: number[];
   partitionSizes: number[];
   trials: number;
+  cuts: number;
   idle: number;
-  cut: number;
+  cutFor: number;
 }>();
 
 async function measure(): Promise<Sample[]> {
@@ -51,32 +53,37 @@ async function measure(): Promise<Sample[]> {
 
   const systems = [await ringside(folder), serf()];
   const plans = [
-    ...flags.sizes.map((size) => ({ size, sides: 1 as const, scenario: faults })),
-    ...flags.partitionSizes.map((size) => ({ size, sides: 2 as const, scenario: partitions })),
+    ...flags.sizes.map((size) => ({ size, sides: 1 as const, trials: flags.trials, scenario: faults })),
+    ...flags.partitionSizes.map((size) => ({
+      size,
+      sides: 2 as const,
+      trials: flags.cuts,
+      scenario: partitions,
+    })),
   ];
   const common = {
-    trials: flags.trials,
     idleMs: flags.idle * 1000,
-    cutMs: flags.cut * 1000,
+    cutMs: flags.cutFor * 1000,
     turns: new Turns(),
   };
   const samples: Sample[] = [];
-  const scenarios: (() => Promise<void>)[] = [];
-  for (const { size, sides, scenario } of plans) {
-    for (const system of systems) {
+  // One system at a time, since even idle members add up to a good part of a core.
+  for (const system of systems) {
+    const scenarios: (() => Promise<void>)[] = [];
+    for (const { size, sides, trials, scenario } of plans) {
       const cluster = new Cluster(system);
       const record: Run['record'] = (name, value) => {
         samples.push({ system: system.name, size, measure: name, value });
         console.error(`${system.name} ${size} ${name} ${Math.round(value)}`);
       };
-      const run = { ...common, cluster, size, record };
+      const run = { ...common, cluster, size, trials, record };
       clusters.push(cluster);
       await cluster.open(sides);
       await boot(run);
       scenarios.push(() => scenario(run).then(() => cluster.close()));
     }
+    await Promise.all(scenarios.map((start) => start()));
   }
-  await Promise.all(scenarios.map((start) => start()));
   return samples;
 }
 
@@ -86,5 +93,7 @@ const samples = await measure().catch((error: unknown) => program.error(messageO
 const machine = `${cpus().length} cores of ${cpus()[0]?.model ?? process.arch}`;
 console.log(`Node.js ${process.versions.node} and Serf ${version.stdout.split('\n')[0]}, on ${machine}.`);
 console.log(`Times run until every member knows: the median, and the worst, of ${flags.trials} trials`);
-console.log(`(${3 * flags.trials} for join and start-up). Traffic includes IP headers.\n`);
+console.log(
+  `(${3 * flags.trials} for join and start-up, ${flags.cuts} for partitions). Traffic includes IP headers.\n`,
+);
 console.log(formatReport(samples));

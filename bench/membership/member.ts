@@ -1,4 +1,5 @@
 import { spawn, type ChildProcess } from 'node:child_process';
+import { readFileSync, readdirSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type { Namespace } from './namespace.ts';
 import type { Place, State, System } from './systems.ts';
@@ -28,6 +29,14 @@ export class Member {
       this.#known.set(event.name, { state: event.state, sinceMs: Date.now() });
       if (event.state === 'dead') this.deathsSeen++;
     });
+  }
+
+  /** The processor time that its threads have used. */
+  get busyMs(): number {
+    const threads = `/proc/${this.#child.pid}/task`;
+    const busyNs = (thread: string): number =>
+      parseInt(readFileSync(`${threads}/${thread}/schedstat`, 'utf8'));
+    return readdirSync(threads).reduce((sum, thread) => sum + busyNs(thread), 0) / 1e6;
   }
 
   /** Since when it has held `other` to be in that state; Infinity if it does not. */

@@ -1,13 +1,22 @@
 /** The samples as a Markdown table. */
 import type { System } from './systems.ts';
 
-export type Measure = 'kill' | 'freeze' | 'join' | 'leave' | 'heal' | 'pause' | 'idle' | 'startUp';
+export type Measure =
+  | 'kill'
+  | 'freeze'
+  | 'join'
+  | 'leave'
+  | 'heal'
+  | 'pause'
+  | 'idle'
+  | 'idleCpu'
+  | 'startUp';
 
 export interface Sample {
   system: System['name'];
   size: number;
   measure: Measure;
-  /** Milliseconds; bytes a second for `idle`; 1 for a `pause` that caused a death. */
+  /** Milliseconds; bytes a second for `idle`; millicores for `idleCpu`; 1 for a `pause` that caused a death. */
   value: number;
 }
 
@@ -43,6 +52,7 @@ const ROWS: Record<Measure, Row> = {
     show: (values) => `${Math.round(median(values))} B/s`,
     target: ratioOf('no more', 1),
   },
+  idleCpu: { title: 'Idle processor time per member', show: (values) => `${median(values).toFixed(1)} ms/s` },
   startUp: { title: 'Start-up, until the first connection', show: times },
 };
 

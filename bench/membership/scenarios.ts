@@ -70,9 +70,12 @@ async function settle({ cluster }: Run, restMs: number): Promise<void> {
 }
 
 async function idle(run: Run): Promise<void> {
-  const [bytes, startMs] = [run.cluster.sentBytes, Date.now()];
+  const { cluster } = run;
+  const [bytes, busyMs, startMs] = [cluster.sentBytes, cluster.busyMs, Date.now()];
   await sleep(run.idleMs);
-  run.record('idle', (run.cluster.sentBytes - bytes) / run.size / ((Date.now() - startMs) / 1000));
+  const memberSeconds = (run.size * (Date.now() - startMs)) / 1000;
+  run.record('idle', (cluster.sentBytes - bytes) / memberSeconds);
+  run.record('idleCpu', (cluster.busyMs - busyMs) / memberSeconds);
 }
 
 async function pause(run: Run): Promise<void> {
