@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { DEFAULT_RING } from '../config/fields.ts';
 import type { Spec } from '../config/spec.ts';
-import { isLive, type Member, type Peer } from '../membership/core/member.ts';
+import type { Member, Peer } from '../membership/core/member.ts';
 import type { Membership } from '../membership/membership.ts';
 import type { Placement } from '../placement/placement.ts';
 import type { Metrics, Tally } from '../telemetry/metrics.ts';
@@ -62,10 +62,7 @@ export class Ownership extends EventEmitter<OwnershipEvents> {
       instance: membership.self.instance,
       partitions: spec.placement.partitions,
       timeoutMs: spec.ownership.handoffTimeout,
-      isGone: (instance) => {
-        const member = membership.swim.table.get(instance);
-        return member !== undefined && !isLive(member);
-      },
+      recordOf: (instance) => membership.swim.table.get(instance),
     });
     this.#core.savers = () => this.savers.names;
     membership.on('change', () => this.#followSoon());

@@ -5,6 +5,7 @@ import { RECLAIM_MS, type Lead, type Message } from './protocol.ts';
 
 interface Question {
   peer: Peer;
+  sinceMs: number;
   asked: PartitionSet;
   unanswered: PartitionSet;
 }
@@ -89,9 +90,11 @@ export class Acquisitions {
     const context = this.#context;
     const changed = new Set<Question>();
     for (const { peer, partitions } of leads) {
-      if (peer.instance === context.options.instance || context.options.isGone(peer.instance)) continue;
+      if (peer.instance === context.options.instance || context.isGone(peer.instance, context.nowMs))
+        continue;
       const question = acquisition.questions.get(peer.instance) ?? {
         peer,
+        sinceMs: context.nowMs,
         asked: context.setOf(),
         unanswered: context.setOf(),
       };
@@ -115,8 +118,8 @@ export class Acquisitions {
   #conclude(acquisition: Acquisition): void {
     const context = this.#context;
     let free = acquisition.partitions;
-    for (const [instance, { unanswered }] of acquisition.questions) {
-      if (context.options.isGone(instance)) acquisition.questions.delete(instance);
+    for (const [instance, { sinceMs, unanswered }] of acquisition.questions) {
+      if (context.isGone(instance, sinceMs)) acquisition.questions.delete(instance);
       else if (!unanswered.isEmpty) free = free.minus(unanswered);
     }
     acquisition.partitions = acquisition.partitions.minus(free);

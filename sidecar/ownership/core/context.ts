@@ -1,7 +1,8 @@
+import { isLive, type Member } from '../../membership/core/member.ts';
 import { PartitionSet } from './partition-set.ts';
 import { CLOSE_GRACE_MS, type Effect, type HandoffEvent } from './protocol.ts';
 
-/** The old owner may hear of a change this much later than the new one. */
+/** One member may hear of a change this much later than another. */
 const GOSSIP_MARGIN_MS = 1000;
 
 export interface HandoffOptions {
@@ -9,8 +10,8 @@ export interface HandoffOptions {
   instance: string;
   partitions: number;
   timeoutMs: number;
-  /** Whether membership holds that instance dead or departed. */
-  isGone(instance: string): boolean;
+  /** Membership's record of an instance. */
+  recordOf(instance: string): Member | undefined;
 }
 
 /** What the parts of the protocol share: the settings, the time of this step, and its effects so far. */
@@ -26,6 +27,15 @@ export class Context {
   /** This long after a change, every member that works has released what the change took from it. */
   get settlingMs(): number {
     return this.options.timeoutMs + CLOSE_GRACE_MS + GOSSIP_MARGIN_MS;
+  }
+
+  /**
+   * Whether there is no need to wait for an instance that another member named at `sinceMs`. One of
+   * which gossip says nothing even then went before this member came.
+   */
+  isGone(instance: string, sinceMs: number): boolean {
+    const record = this.options.recordOf(instance);
+    return record ? !isLive(record) : this.nowMs - sinceMs >= GOSSIP_MARGIN_MS;
   }
 
   setOf(partitions?: Iterable<number>): PartitionSet {

@@ -6,7 +6,7 @@ import type { Lead } from './protocol.ts';
 /** Members that may hold partitions. Each is remembered until it must have let go. */
 export class Sightings {
   readonly #context: Context;
-  readonly #byInstance = new Map<string, Lead & { untilMs: number }>();
+  readonly #byInstance = new Map<string, Lead & { sinceMs: number; untilMs: number }>();
 
   constructor(context: Context) {
     this.#context = context;
@@ -16,8 +16,9 @@ export class Sightings {
     const { nowMs, settlingMs, options } = this.#context;
     if (peer.instance === options.instance) return;
     const known = this.#byInstance.get(peer.instance);
+    const sinceMs = known?.sinceMs ?? nowMs;
     const all = known && known.untilMs > nowMs ? known.partitions.plus(partitions) : partitions;
-    this.#byInstance.set(peer.instance, { peer, partitions: all, untilMs: nowMs + settlingMs });
+    this.#byInstance.set(peer.instance, { peer, partitions: all, sinceMs, untilMs: nowMs + settlingMs });
   }
 
   /** Who may hold any of `partitions`, and which. */
@@ -29,9 +30,9 @@ export class Sightings {
   }
 
   forgetSettled(): void {
-    const { nowMs, options } = this.#context;
-    for (const [instance, { untilMs }] of this.#byInstance) {
-      if (untilMs <= nowMs || options.isGone(instance)) this.#byInstance.delete(instance);
+    const context = this.#context;
+    for (const [instance, { sinceMs, untilMs }] of this.#byInstance) {
+      if (untilMs <= context.nowMs || context.isGone(instance, sinceMs)) this.#byInstance.delete(instance);
     }
   }
 }
