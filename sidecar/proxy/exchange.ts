@@ -24,6 +24,10 @@ export const DEFAULT_TIMEOUT_MS = 60_000;
 export const DEFAULT_REROUTE_MS = 15_000;
 const FIRST_BACKOFF_MS = 4;
 const MAX_BACKOFF_MS = 200;
+/** Gossip usually explains a refusal before this many attempts have been made. */
+const RECONCILE_AFTER_ATTEMPTS = 4;
+/** A further attempt with less time than this could only turn `delivered: no` into `maybe`. */
+const MIN_ATTEMPT_MS = 20;
 
 /** What a change of owner, or a moment's wait, can mend. */
 const REROUTABLE: ReadonlySet<string> = new Set(['no_owner', 'owner_unreachable', 'app_unreachable']);
@@ -103,6 +107,8 @@ export class Exchange implements Downstream {
       return this.#fail(cause ? new Problem(cause.code, cause.detail) : placement.noOwner(head.ring));
     }
     this.#owner = owner.name;
+    if (this.#attempts >= RECONCILE_AFTER_ATTEMPTS && this.#lastFailure?.code === 'no_owner')
+      routes.reconcile(owner);
     const upstream = routes.open(owner, head, this);
     if (!upstream)
       return void routes
@@ -182,8 +188,7 @@ export class Exchange implements Downstream {
     if (this.#stage !== 'routing') return;
     this.#sentAtMs = performance.now();
     this.#head.patienceMs = (this.#timeoutMs ?? DEFAULT_TIMEOUT_MS) - (this.#sentAtMs - this.#startedAtMs);
-    // An attempt that the deadline would overtake could only turn `delivered: no` into `maybe`.
-    if (this.#head.patienceMs > (this.#lastFailure ? FIRST_BACKOFF_MS * 5 : 0)) return this.route();
+    if (this.#head.patienceMs > (this.#lastFailure ? MIN_ATTEMPT_MS : 0)) return this.route();
     if (this.#timeoutMs === undefined) Exchange.#onDeadline(this);
   }
 

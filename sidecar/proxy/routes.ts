@@ -6,11 +6,14 @@ import type { Deliveries } from './deliveries.ts';
 import type { Downstream, Failure, RequestHead, Upstream } from './hop.ts';
 import { sendOverLink } from './link-hop.ts';
 
+const RECONCILE_SPACING_MS = 100;
+
 /** The way from this member to the app of any member. */
 export class Routes {
   readonly #membership: Membership;
   readonly #links: Links;
   readonly #deliveries: Deliveries;
+  #reconciledAtMs = -Infinity;
 
   constructor(membership: Membership, links: Links, deliveries: Deliveries) {
     this.#membership = membership;
@@ -24,6 +27,18 @@ export class Routes {
     if (to.instance === self.instance) return this.#deliveries.deliver(head, self.name, downstream);
     const link = this.#links.to(to.instance);
     return link && sendOverLink(link, head, downstream);
+  }
+
+  /** Swaps member tables with one that keeps refusing what this member's table gives it. */
+  reconcile(peer: Member): void {
+    const nowMs = performance.now();
+    if (
+      nowMs - this.#reconciledAtMs < RECONCILE_SPACING_MS ||
+      peer.instance === this.#membership.self.instance
+    )
+      return;
+    this.#reconciledAtMs = nowMs;
+    this.#membership.sync(peer);
   }
 
   /** Resolves to nothing once there is a link. */
