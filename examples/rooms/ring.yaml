@@ -1,0 +1,4 @@
+# Browsers come in through the ingress port, and the path names the room.
+ingress:
+  keyFrom:
+    - path: /rooms/:key
