@@ -1,5 +1,6 @@
 /** The composition root: it makes each part of one member, and starts and stops them in order. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Routes } from './api/api.ts';
 import { drainRoutes } from './api/drain-routes.ts';
 import { eventRoutes } from './api/event-routes.ts';
 import { hotKeyRoutes } from './api/hot-key-routes.ts';
@@ -50,6 +51,7 @@ const FAREWELL_MS = 1000;
 
 export interface Sidecar {
   metrics: Metrics;
+  routes: Routes[];
   start(): Promise<void>;
   /** Drains and leaves. The process should then exit. */
   stop(): Promise<void>;
@@ -144,6 +146,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
 
   return {
     metrics,
+    routes,
     async start(): Promise<void> {
       await local.listen({ host: '127.0.0.1', port: settings.apiPort }, '--api-port');
       await outside?.listen({ host: bindHost, port: settings.ingressPort }, '--ingress-port');

@@ -53,6 +53,15 @@ function describeProxy(api: Api): void {
       }),
       headers: z.object({
         'Ringside-Ring': z.string().optional(),
+        'Ringside-Fanout': z
+          .string()
+          .optional()
+          .describe("A number of the key's replicas, or `all`, to send it to."),
+        'Ringside-Fanout-Order': z.enum(['parallel', 'serial']).optional(),
+        'Ringside-Fanout-Quorum': z
+          .string()
+          .optional()
+          .describe('How many must answer: a number, `majority` or `all`.'),
         'Ringside-Timeout': z
           .string()
           .optional()

@@ -44,21 +44,29 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
     parseJson(body),
   );
 
-  let document: Promise<object> | undefined;
-  const describe: Routes = (target) => {
-    target.get('/v1/openapi.json', { schema: { summary: 'This document' } }, () => {
-      // Loaded on demand, since few processes are ever asked.
-      document ??= import('./openapi.ts').then(({ describeApi }) => describeApi(createFastify(onError), all));
-      return document;
-    });
-  };
-  const all = [...parts, describe];
-  for (const addRoutes of all) addRoutes(api);
+  for (const addRoutes of [...parts, documentRoute(parts)]) addRoutes(api);
   await api.ready();
   return (request, response) => api.routing(request, response);
 }
 
-function createFastify(onError: (error: Error, request: FastifyRequest, reply: FastifyReply) => void): Api {
+/** The OpenAPI document. Its code is loaded on demand, since few processes are ever asked. */
+export async function describeRoutes(parts: Routes[]): Promise<object> {
+  const { describeApi } = await import('./openapi.ts');
+  return describeApi(createFastify(), [...parts, documentRoute(parts)]);
+}
+
+function documentRoute(parts: Routes[]): Routes {
+  let document: Promise<object> | undefined;
+  return (api) => {
+    api.get(
+      '/v1/openapi.json',
+      { schema: { summary: 'The OpenAPI document' } },
+      () => (document ??= describeRoutes(parts)),
+    );
+  };
+}
+
+function createFastify(onError?: (error: Error, request: FastifyRequest, reply: FastifyReply) => void): Api {
   return fastify({
     bodyLimit: MAX_JSON_BYTES,
     routerOptions: { maxParamLength: MAX_HEAD_BYTES },

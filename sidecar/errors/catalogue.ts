@@ -24,6 +24,7 @@ export const ERRORS = {
   not_found: { status: 404, title: 'Not found', when: 'There is no such hand-off, or no such subscriber.' },
   unknown_route: { status: 404, title: 'Unknown route', when: 'The API has no such method and path.' },
   unknown_ring: { status: 404, title: 'Unknown ring', when: 'The Cluster declares no ring of that name.' },
+  unknown_member: { status: 404, title: 'Unknown member', when: 'The ring has no live member of that name.' },
   handoff_expired: {
     status: 409,
     title: 'Hand-off expired',

@@ -92,7 +92,7 @@ export class Placement {
     const live = this.#options.members().filter((member) => isLive(member) && member.rings.includes(name));
     const stranger = remove.find((each) => !live.some((member) => member.name === each));
     if (stranger !== undefined) {
-      throw new Problem('invalid_request', `Ring ${name} has no live member ${quote(stranger)} to remove.`);
+      throw new Problem('unknown_member', `Ring ${name} has no live member ${quote(stranger)} to remove.`);
     }
     const added = newcomerNames(live, add);
     const members = [

@@ -211,7 +211,6 @@ describe('GET /v1/ring', () => {
     ['/preview?add=1&weight=0', 'from 0.01 to 1000'],
     ['/preview?remove=m0&weight=2', 'needs add=N'],
     ['/preview?remove=', 'letters, digits'],
-    ['/preview?remove=m1&ring=cache', 'Ring cache has no live member "m1"'],
     [`/preview?remove=${'a,'.repeat(100)}a`, 'at most 100'],
     ['?limit=16385', 'from 1 to 16384'],
     ['?cursor=x', 'cursor'],
@@ -219,6 +218,14 @@ describe('GET /v1/ring', () => {
   ])('refuses a bad query (%#)', ([rest, why]) =>
     expectProblem(m0.call(`/v1/ring${rest}`), 400, 'invalid_request', why),
   );
+
+  test('refuses to preview the removal of a member that is not on the ring', () =>
+    expectProblem(
+      m0.call('/v1/ring/preview?remove=m1&ring=cache'),
+      404,
+      'unknown_member',
+      'no live member "m1"',
+    ));
 
   test.for(['default', 'cache'])('previews the greatest growth of ring %s', async (ring) => {
     const { added, moved } = await m0.get(`/v1/ring/preview?add=1000&ring=${ring}`);

@@ -152,23 +152,17 @@ test('R4: from 3 to 4 with 900 WebSockets in 300 rooms, only moved rooms close, 
   for (const { app } of callers) host(app);
   const rooms = keysOf(300);
   const before = await callers[0].owners(rooms);
-  const [clients, reconnected] = [[], []];
+  const clients = [];
+  const reconnected: ReturnType<typeof openWebSocket>[] = [];
+  let isOver = false;
   for (const room of rooms) {
     const urls = callers.map(({ url }) => `${url}/v1/route/${room}`);
     const trio = await Promise.all(urls.map((url) => openWebSocket(url)));
     trio.forEach(({ socket }, index) =>
-      socket.on(
-        'close',
-        (code) =>
-          code === 1012 &&
-          reconnected.length < 900 &&
-          !isOver &&
-          reconnected.push(openWebSocket(urls[index])),
-      ),
+      socket.on('close', (code) => code === 1012 && !isOver && reconnected.push(openWebSocket(urls[index]))),
     );
     clients.push(trio);
   }
-  let isOver = false;
   const feeds = await Promise.all(
     rooms.slice(0, 30).map((room) => subscribe(callers[0].url, `/v1/route/${room}`)),
   );

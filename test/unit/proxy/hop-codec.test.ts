@@ -31,16 +31,14 @@ test('heads cross a link unchanged', () => {
     length: fc.option(fc.maxSafeNat(), { nil: undefined }),
   });
   fc.assert(
-    fc.property(
-      request,
-      (head) => void expect(codec.decodeRequestHead(codec.encodeRequestHead(head))).toEqual(head),
-    ),
+    fc.property(request, (head) => {
+      expect(codec.decodeRequestHead(codec.encodeRequestHead(head))).toEqual(head);
+    }),
   );
   fc.assert(
-    fc.property(
-      response,
-      (head) => void expect(codec.decodeResponseHead(codec.encodeResponseHead(head))).toEqual(head),
-    ),
+    fc.property(response, (head) => {
+      expect(codec.decodeResponseHead(codec.encodeResponseHead(head))).toEqual(head);
+    }),
   );
 });
 
