@@ -20,16 +20,21 @@ export class SeedResolver {
 
   async resolve(seed: string): Promise<string[]> {
     const { host = seed, port = DEFAULT_PORTS.peer } = parseAddress(seed, DEFAULT_PORTS.peer) ?? {};
-    if (!host.startsWith('_')) return (await this.#addresses(host, port)).slice(0, MAX_SEEDS);
-    const records = (await this.#resolver.resolveSrv(host)).slice(0, MAX_SRV_TARGETS);
-    return anyOf(records.map((record) => this.#addresses(record.name, record.port)));
+    const targets = host.startsWith('_')
+      ? (await this.#resolver.resolveSrv(host)).slice(0, MAX_SRV_TARGETS)
+      : [{ name: host, port }];
+    // Members that share a machine share a name, and one question about it is enough.
+    const names = [...new Set(targets.map(({ name }) => name))];
+    const portsOf = (name: string): number[] =>
+      targets.flatMap((target) => (target.name === name ? target.port : []));
+    return (await anyOf(names.map((name) => this.#addresses(name, portsOf(name))))).slice(0, MAX_SEEDS);
   }
 
-  async #addresses(name: string, port: number): Promise<string[]> {
+  async #addresses(name: string, ports: number[]): Promise<string[]> {
     const hosts = this.#hasOwnServer
       ? await anyOf([this.#resolver.resolve4(name), this.#resolver.resolve6(name)])
       : (await lookup(name, { all: true })).map(({ address }) => address);
-    return hosts.map((host) => formatAddress({ host, port }));
+    return hosts.flatMap((host) => ports.map((port) => formatAddress({ host, port })));
   }
 }
 

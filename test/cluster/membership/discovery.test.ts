@@ -9,6 +9,9 @@ import { call } from '../../support/http.ts';
 import { needIpv6, wireHosts } from '../../support/networks.ts';
 import { complaintsOf, whyAlone } from '../../support/observations.ts';
 
+/** Dozens of processes on a few cores answer late, and must not take each other for failed. */
+const CROWDED = { probeInterval: '2s', probeTimeout: '20s', linkTimeout: '30s' };
+
 async function startDns(cluster) {
   const dns = await new DnsServer().start();
   cluster.onClose(() => dns.close());
@@ -28,7 +31,7 @@ describe.concurrent('discovery', () => {
     expect,
     start,
   }) => {
-    const cluster = await start();
+    const cluster = await start({ spec: { gossip: CROWDED } });
     const dns = await startDns(cluster);
     const seedOf = (index) => `_ring._tcp.view-${index}.test`;
     const firstPort = cluster.ports.take(10);
@@ -52,7 +55,7 @@ describe.concurrent('discovery', () => {
     expect,
     start,
   }) => {
-    const cluster = await start({ spec: { ownership: { minMembers: 20 } } });
+    const cluster = await start({ spec: { ownership: { minMembers: 20 }, gossip: CROWDED } });
     const dns = await startDns(cluster);
     dns.isFailing = true;
     const members = await cluster.addMany(20, () => ({

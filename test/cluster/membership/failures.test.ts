@@ -45,7 +45,7 @@ describe.concurrent('failures', () => {
     expect,
     start,
   }) => {
-    const cluster = await start({ size: 3, spec: { gossip: { profile: 'local' } } });
+    const cluster = await start({ size: 3, spec: { gossip: { profile: 'local', flapHalfLife: '0s' } } });
     const [frozen, ...others] = cluster.members;
     const owners = await frozen.owners(KEYS);
     frozen.signal('SIGSTOP');

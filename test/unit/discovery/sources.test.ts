@@ -8,7 +8,7 @@ describe('DNS', () => {
     const dns = await new DnsServer().start();
     onTestFinished(() => dns.close());
     for (const [name, values] of Object.entries(records)) dns.records.set(name, values);
-    return new SeedResolver(dns.address);
+    return Object.assign(new SeedResolver(dns.address), { asked: dns.asked });
   }
 
   test('a name gives its A and AAAA records, at its own port or the default', async () => {
@@ -25,6 +25,13 @@ describe('DNS', () => {
       'b.test': ['::1'],
     });
     expect((await resolver.resolve('_ring._tcp.test')).sort()).toEqual(['127.0.0.2:1', '[::1]:3']);
+  });
+
+  test('a name that several SRV targets share is not asked about for each', async () => {
+    const targets = Array.from({ length: 10 }, (_, index) => ({ name: 'a.test', port: index + 1 }));
+    const resolver = await resolverOf({ '_ring._tcp.test': targets, 'a.test': ['127.0.0.2'] });
+    expect(await resolver.resolve('_ring._tcp.test')).toHaveLength(10);
+    expect(resolver.asked.length).toBeLessThan(10);
   });
 
   test.each(['none.test', '_none._tcp.test', '_ring._tcp.test'])(
