@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { Command } from 'commander';
 import { loadSettings } from '../sidecar/config/load.ts';
 import { memberOptions } from '../sidecar/config/settings.ts';
@@ -13,6 +14,8 @@ export function sidecarCommand(): Command {
 }
 
 async function run(flags: Record<string, string>): Promise<void> {
+  // V8's young generation would grow to 32 MiB and more, and its limit can be set only before Node starts.
+  setFlagsFromString('--semi-space-growth-factor=1');
   const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
   const settings = await loadSettings(flags, process.env);
   const { createLogger } = await import('../sidecar/telemetry/logger.ts');

@@ -1,6 +1,22 @@
 import { rm } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
+import { build, type Plugin } from 'esbuild';
+
+/**
+ * Importing a built-in module runs every lazy getter that it has, and requiring it does not. For
+ * `node:http` on Node.js 22 and later that is a whole fetch implementation, and 10 MiB.
+ */
+const requireBuiltIns: Plugin = {
+  name: 'require-built-ins',
+  setup(plugin) {
+    plugin.onResolve({ filter: /^node:/ }, ({ kind, path }) =>
+      kind === 'import-statement' ? { path, namespace: 'built-in' } : { path, external: true },
+    );
+    plugin.onLoad({ filter: /./, namespace: 'built-in' }, ({ path }) => ({
+      contents: `module.exports = require(${JSON.stringify(path)});`,
+    }));
+  },
+};
 
 /**
  * Bundles the `ringside` command into `folder`, libraries included. Each dynamic import becomes a
@@ -18,6 +34,8 @@ export async function bundle(folder: string): Promise<void> {
     format: 'esm',
     platform: 'node',
     target: 'node20.19',
+    // fastify loads these only for its stock validator, its stock serializer and `inject`, and we use none.
+    external: ['@fastify/ajv-compiler', '@fastify/fast-json-stringify-compiler', 'light-my-request'],
     // V8 keeps a module's text in memory. Names stay, for stack traces.
     minifyWhitespace: true,
     minifySyntax: true,
@@ -25,6 +43,7 @@ export async function bundle(folder: string): Promise<void> {
     banner: {
       js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
     },
+    plugins: [requireBuiltIns],
     logLevel: 'warning',
   });
 }
