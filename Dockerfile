@@ -2,15 +2,17 @@ ARG BASE_IMAGE=node:24-slim
 FROM ${BASE_IMAGE}
 
 # Run `npm ci` first: it bundles Ringside and its libraries into dist/.
-COPY --chmod=755 dist /opt/ringside/dist
+COPY dist /opt/ringside/dist
 
 # The link is for `kubectl exec POD -c ringside -- ringside members`.
 RUN echo '{"type": "module"}' > /opt/ringside/package.json \
+ && chmod -R a+rX /opt/ringside \
+ && chmod 755 /opt/ringside/dist/ringside.js \
  && ln -s /opt/ringside/dist/ringside.js /usr/local/bin/ringside
 
 # A number, so that the kubelet can verify runAsNonRoot. Nothing is written to disk.
 USER 65532:65532
 
-# A small young generation halves memory under load, for at most 10% more CPU.
+# A small young generation halves the operator's memory under load. The sidecar sees to its own.
 ENTRYPOINT ["node", "--max-semi-space-size=4", "/opt/ringside/dist/ringside.js"]
 CMD ["--help"]

@@ -21,6 +21,7 @@ async function run(flags: Record<string, string>): Promise<void> {
   const { createLogger } = await import('../sidecar/telemetry/logger.ts');
   const { createSidecar } = await import('../sidecar/sidecar.ts');
   const log = createLogger(settings.logLevel, { member: settings.name });
+  for (const what of settings.ignored) log.warn(`ignoring ${what}`);
   const sidecar = await createSidecar(settings, log);
   await sidecar.start();
   log.info({ signal: await signalled }, 'leaving');

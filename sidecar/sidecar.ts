@@ -97,7 +97,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     log,
     warnings,
   });
-  reportStatus(links, membership, keys);
+  reportStatus(links, membership, keys, spec);
 
   const placement = new Placement({ spec, members: () => membership.members });
   membership.on('change', () => placement.observe(Date.now()));

@@ -1,5 +1,7 @@
+import type { Spec } from './config/spec.ts';
 import type { ClusterKeys } from './crypto/cluster-keys.ts';
 import type { Membership } from './membership/membership.ts';
+import { hashText } from './placement/hash.ts';
 import { STATUS_HEARTBEAT_MS, type MemberStatus } from './transport/control.ts';
 import type { Links } from './transport/links.ts';
 import { Topic } from './transport/topics.ts';
@@ -9,14 +11,17 @@ import { pack } from './transport/wire.ts';
 const COALESCE_MS = 50;
 
 /** Tells each operator that has dialled this member how it is. It never dials one. */
-export function reportStatus(links: Links, membership: Membership, keys: ClusterKeys): void {
+export function reportStatus(links: Links, membership: Membership, keys: ClusterKeys, spec: Spec): void {
+  // The inputs of placement that gossip does not carry, and that differ while a new spec rolls out.
+  const rules = hashText(JSON.stringify([spec.rings, spec.ownership.minMembers]), 0).toString(16);
   let pending: NodeJS.Timeout | undefined;
   const report = (): void => {
     pending = undefined;
     const status: MemberStatus = {
       serving: membership.self.serving,
+      rings: [...membership.self.rings],
       members: membership.size,
-      checksum: membership.checksum,
+      checksum: `${membership.checksum}-${rules}`,
       primaryKey: keys.primary.id,
       keys: keys.all.map((key) => key.id),
     };

@@ -2,9 +2,6 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { codeOf } from '../../sidecar/errors/user-error.ts';
 
-/** Longer than a sidecar's drain. */
-const STOP_MS = 15_000;
-
 export interface ChildOptions {
   label: string;
   command: string[];
@@ -49,9 +46,14 @@ export class Child {
     return this.#process.pid;
   }
 
-  async stop(): Promise<void> {
+  kill(): void {
+    if (this.#process.exitCode === null && this.#process.signalCode === null) this.#signal('SIGKILL');
+  }
+
+  /** SIGTERM, and SIGKILL after `patienceMs`. */
+  async stop(patienceMs: number): Promise<void> {
     if (this.#process.exitCode === null && this.#process.signalCode === null) this.#signal('SIGTERM');
-    const deadline = setTimeout(() => this.#signal('SIGKILL'), STOP_MS);
+    const deadline = setTimeout(() => this.kill(), patienceMs);
     await this.ended;
     clearTimeout(deadline);
   }

@@ -4,6 +4,7 @@ import { explainIssues } from '../../sidecar/config/explain.ts';
 import { integer, numeric } from '../../sidecar/config/fields.ts';
 import { loadSpec } from '../../sidecar/config/load.ts';
 import { ringNames } from '../../sidecar/config/rings.ts';
+import { specSchema } from '../../sidecar/config/spec.ts';
 import { UserError } from '../../sidecar/errors/user-error.ts';
 import { listen } from '../../sidecar/transport/listen.ts';
 
@@ -29,6 +30,7 @@ export interface ClusterPlan {
   members: PlannedMember[];
   /** The app's command and arguments. Empty if there is none. */
   app: string[];
+  handoffTimeoutMs: number;
 }
 
 /** Finds every fault that it can before anything is started. */
@@ -39,15 +41,16 @@ export async function planCluster(given: Record<string, string>, app: string[]):
       key === 'basePort' ? '--base-port' : `--${String(key)}`;
     throw new UserError(explainIssues(parsed.error, given, flagOf).join('\n'));
   }
+  if (app[0] === '') throw new UserError('APP is empty; allowed: a command, such as `node app.js`');
   const { basePort, config } = parsed.data;
-  const spec = config === undefined ? undefined : await loadSpec(config);
+  const spec = config === undefined ? specSchema.parse({}) : await loadSpec(config);
   const bases = Array.from(
     { length: parsed.data.members },
     (_, index) => basePort + index * PORTS_PER_MEMBER,
   );
   // A stranger on an app's port would pass for the app.
   for (const base of bases)
-    for (const offset of [0, 1, 2, ...(spec?.ingress ? [3] : []), ...(app.length > 0 ? [4] : [])])
+    for (const offset of [0, 1, 2, ...(spec.ingress ? [3] : []), ...(app.length > 0 ? [4] : [])])
       await checkFree(base + offset);
 
   const members = bases.map((base, index): PlannedMember => {
@@ -61,7 +64,7 @@ export async function planCluster(given: Record<string, string>, app: string[]):
       'ingress-port': base + 3,
       seeds: bases.map((other) => `${HOST}:${other + 1}`).join(),
       ...(app.length > 0 && { app: `http://${HOST}:${base + 4}` }),
-      ...(spec && { config, rings: ringNames(spec).join() }),
+      ...(config !== undefined && { config, rings: ringNames(spec).join() }),
     };
     return {
       name,
@@ -70,7 +73,7 @@ export async function planCluster(given: Record<string, string>, app: string[]):
       flags: Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`),
     };
   });
-  return { members, app };
+  return { members, app, handoffTimeoutMs: spec.ownership.handoffTimeout };
 }
 
 async function checkFree(port: number): Promise<void> {

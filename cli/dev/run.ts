@@ -12,14 +12,23 @@ import { Child } from './child.ts';
 import type { ClusterPlan, PlannedMember } from './plan.ts';
 
 const POLL_MS = 50;
+/** npm passes on a Ctrl-C that this process has already had. A later one is the user's. */
+const ECHO_MS = 1000;
+/** More than a sidecar needs to leave, once it has handed off its keys. */
+const STOP_MS = 15_000;
 /** After this long, `dev` says what it is waiting for. */
 const PATIENCE_MS = 10_000;
 
 /** Runs the members and their apps until a signal. Once all are up, it outlives any of them. */
 export async function runCluster(plan: ClusterPlan): Promise<void> {
   const stopping = new AbortController();
-  // `on`, since npm passes on a Ctrl-C that this process has already had.
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => stopping.abort());
+  let signalledAtMs = Infinity;
+  const onSignal = (): void => {
+    if (performance.now() - signalledAtMs > ECHO_MS) for (const child of [...sidecars, ...apps]) child.kill();
+    signalledAtMs = Math.min(signalledAtMs, performance.now());
+    stopping.abort();
+  };
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, onSignal);
   process.stdout.on('error', () => stopping.abort());
   const folder = await mkdtemp(join(tmpdir(), 'ringside-dev-'));
   const sidecars: Child[] = [];
@@ -58,7 +67,7 @@ export async function runCluster(plan: ClusterPlan): Promise<void> {
     if (plan.app.length > 0 && (await until(whyNotListening))) {
       apps.push(...plan.members.map((member) => watch(startApp(member, plan.app))));
     }
-    isUp = await until((member) => whyNotSettled(member, plan.members.length));
+    isUp = await until((member) => whyNotSettled(member, plan));
     if (isUp) {
       console.log(describe(plan, sidecars));
       const signalled = new Promise((resolve) => stopping.signal.addEventListener('abort', resolve));
@@ -66,8 +75,14 @@ export async function runCluster(plan: ClusterPlan): Promise<void> {
     }
   } finally {
     stopping.abort();
+    const hint = setTimeout(
+      () => console.log('Waiting for requests and apps to finish. Ctrl-C again kills them.'),
+      ECHO_MS,
+    );
     // Sidecars first, so that the apps can finish the requests that they have.
-    for (const children of [sidecars, apps]) await Promise.all(children.map((child) => child.stop()));
+    for (const children of [sidecars, apps])
+      await Promise.all(children.map((child) => child.stop(plan.handoffTimeoutMs + STOP_MS)));
+    clearTimeout(hint);
     await rm(folder, { recursive: true, force: true });
   }
   if (fault) throw new UserError(fault);
@@ -92,7 +107,8 @@ function startSidecar({ name, flags }: PlannedMember, keyring: string): Child {
 }
 
 function startApp({ name, url, appPort }: PlannedMember, command: string[]): Child {
-  const environment = { ...process.env, PORT: String(appPort), RINGSIDE_URL: url };
+  // Python would hold back what it prints to a pipe.
+  const environment = { PYTHONUNBUFFERED: '1', ...process.env, PORT: String(appPort), RINGSIDE_URL: url };
   return new Child({ label: `${name} app`, command, environment });
 }
 
@@ -113,12 +129,14 @@ function whyNotListening({ url }: PlannedMember): Promise<string | undefined> {
   );
 }
 
-async function whyNotSettled({ url }: PlannedMember, size: number): Promise<string | undefined> {
+async function whyNotSettled({ url }: PlannedMember, plan: ClusterPlan): Promise<string | undefined> {
+  const place =
+    plan.app.length > 0 ? 'the port in $PORT' : 'app.port of the config file, or else follow `--`';
   try {
     const { whyNotServing } = await ask<SelfDescription>({ url }, '/v1/self');
-    if (whyNotServing) return `${whyNotServing}. The app must listen on 127.0.0.1, at the port in $PORT.`;
+    if (whyNotServing) return `${whyNotServing}. The app must listen on 127.0.0.1, at ${place}.`;
     const { members } = await ask<MembersDescription>({ url }, '/v1/members');
-    const missing = size - members.filter((member) => member.serving).length;
+    const missing = plan.members.length - members.filter((member) => member.serving).length;
     return missing > 0 ? `${missing} other members are not serving yet` : undefined;
   } catch {
     return 'it is starting';

@@ -1,6 +1,6 @@
 // Chat rooms that live in memory, and are saved only when they move to another member.
 //
-//   npx ringside dev --config examples/rooms/ring.yaml -- node examples/rooms/app.mjs
+//   ringside dev --config examples/rooms/ring.yaml -- node examples/rooms/app.mjs
 //
 // Then open http://127.0.0.1:7403/rooms/lobby. ROOMS_DIR stands for your database.
 import { readFileSync } from 'node:fs';

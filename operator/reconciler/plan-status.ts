@@ -46,17 +46,20 @@ export function planStatus(facts: StatusFacts, nowMs: number): ClusterStatus {
     members: `${servingMembers}/${pods.length}`,
     ...(primaryKey === undefined ? {} : { primaryKey }),
     conditions: [
-      condition('Ready', fault ? { status: 'False', ...fault } : readiness(cluster, pods, servingMembers)),
+      condition('Ready', fault ? { status: 'False', ...fault } : readiness(cluster, pods, reported)),
       condition('Converged', pods.length === 0 ? noPods(cluster) : convergence(reported, silences)),
     ],
   };
 }
 
-function readiness(cluster: Cluster, pods: MemberPod[], serving: number): Verdict {
+function readiness(cluster: Cluster, pods: MemberPod[], reported: MemberStatus[]): Verdict {
   if (pods.length === 0) return noPods(cluster);
+  const seats = reported.flatMap((member) => (member.serving ? member.rings : []));
+  const onRing = (name: string): number => seats.filter((ring) => ring === name).length;
+  const serving = Math.max(0, ...[...new Set(seats)].map(onRing));
   const reading = readSpec(cluster);
   const needed = reading.isValid ? reading.spec.ownership.minMembers : 1;
-  const tally = `${serving} of ${pods.length} members serve`;
+  const tally = `${serving} of ${pods.length} members serve on one ring`;
   if (serving >= needed) return { status: 'True', reason: 'Serving', message: `${tally}.` };
   const message = `${tally}, and ownership.minMembers is ${needed}. A member serves once its app is ready.`;
   return { status: 'False', reason: 'TooFewMembers', message };

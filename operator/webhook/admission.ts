@@ -1,3 +1,4 @@
+import type { Spec } from '../../sidecar/config/spec.ts';
 import { generateKeyring } from '../../sidecar/crypto/keyring.ts';
 import { quote } from '../../sidecar/errors/quote.ts';
 import { UserError, messageOf } from '../../sidecar/errors/user-error.ts';
@@ -8,11 +9,12 @@ import { CLUSTERS, SECRETS, type Cluster } from '../kube/resources.ts';
 import { planSecret } from '../reconciler/plan-secret.ts';
 import { annotationWarnings } from './annotations.ts';
 import { injectionPatch } from './inject.ts';
-import type { AdmissionRequest, Verdict } from './review.ts';
+import type { AdmissionRequest, NewPod, Verdict } from './review.ts';
 import type { SidecarImage } from './sidecar-container.ts';
 
 /** The reconciler, and the admission of sibling pods, may be writing the same Secret. */
 const MAX_ATTEMPTS = 3;
+const DEFAULT_GRACE_SECONDS = 30;
 const CLUSTER_NAME = /^[a-z0-9][a-z0-9-]*$/;
 
 /** Decides on new pods. It reads past the caches: a Cluster and its pods are often applied together. */
@@ -46,7 +48,11 @@ export class Admission {
     if (!reading.isValid) throw new UserError(`mend the Cluster ${clusterName} first: ${reading.fault}`);
     const patch = injectionPatch(pod, { namespace, clusterName, spec: reading.spec }, this.#image);
     await this.#prepareSecret(cluster, dryRun);
-    return { result: 'admitted', patch, warnings: annotationWarnings(pod.metadata.annotations ?? {}) };
+    const warnings = [
+      ...annotationWarnings(pod.metadata.annotations ?? {}),
+      ...graceWarnings(pod, reading.spec),
+    ];
+    return { result: 'admitted', patch, warnings };
   }
 
   async #findCluster(namespace: string, name: string): Promise<Cluster> {
@@ -69,4 +75,13 @@ export class Admission {
     }
     if (write && !dryRun) await this.#kube.write(write);
   }
+}
+
+function graceWarnings(pod: NewPod, { ownership }: Spec): string[] {
+  const { terminationGracePeriodSeconds: graceSeconds = DEFAULT_GRACE_SECONDS } = pod.spec;
+  const handoffSeconds = ownership.handoffTimeout / 1000;
+  if (graceSeconds > handoffSeconds) return [];
+  return [
+    `terminationGracePeriodSeconds is ${graceSeconds}, and a hand-off may take ${handoffSeconds} s; raise it, or lower ownership.handoffTimeout`,
+  ];
 }

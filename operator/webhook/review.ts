@@ -20,6 +20,7 @@ const newPodSchema = z.object({
         z.object({ name: z.string(), secret: z.object({ secretName: z.string().optional() }).optional() }),
       )
       .optional(),
+    terminationGracePeriodSeconds: z.number().optional(),
     securityContext: z.object({ runAsUser: z.number().optional() }).optional(),
   }),
 });

@@ -38,6 +38,9 @@ export function sidecarContainer(pod: NewPod, membership: Membership, image: Sid
       { name: 'ring-peer', containerPort: DEFAULT_PORTS.peer, protocol: 'TCP' },
       { name: 'ring-gossip', containerPort: DEFAULT_PORTS.peer, protocol: 'UDP' },
       { name: 'ring-metrics', containerPort: DEFAULT_PORTS.metrics, protocol: 'TCP' },
+      ...(membership.spec.ingress
+        ? [{ name: 'ring-ingress', containerPort: DEFAULT_PORTS.ingress, protocol: 'TCP' }]
+        : []),
     ],
     // The app starts only once this passes, so its first call finds the API listening.
     startupProbe: probe('/startupz', { periodSeconds: 1, failureThreshold: 120 }),

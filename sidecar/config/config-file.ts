@@ -1,7 +1,9 @@
 import * as z from 'zod';
 import { quote } from '../errors/quote.ts';
-import { UserError, messageOf } from '../errors/user-error.ts';
-import { API_VERSION } from './spec.ts';
+import { UserError, codeOf, messageOf } from '../errors/user-error.ts';
+import { explainIssues, valueAt } from './explain.ts';
+import { section } from './fields.ts';
+import { API_VERSION, specSchema } from './spec.ts';
 import { readTextFile } from './text-file.ts';
 
 export interface ConfigFile {
@@ -9,25 +11,57 @@ export interface ConfigFile {
   spec: unknown;
   /** From a whole Cluster: its UID, or else its name. */
   cluster?: string | undefined;
+  /** Whether it has come from an API server, which has checked it, perhaps for a later release. */
+  isStored: boolean;
+  /** The fields of a stored Cluster that this release does not know, and has left out. */
+  ignored: string[];
 }
 
-const wholeCluster = z.object({
+const wholeCluster = section({
   apiVersion: z.unknown().optional(),
-  kind: z.string(),
-  metadata: z.object({ name: z.string().optional(), uid: z.string().optional() }).nullish(),
+  kind: z.unknown().optional(),
+  metadata: z
+    .object(
+      { name: z.string({ error: 'text' }).optional(), uid: z.string({ error: 'text' }).optional() },
+      { error: 'an object' },
+    )
+    .nullish(),
   spec: z.unknown().optional(),
+  status: z.unknown().optional(),
 });
 
 /** Reads a Cluster's `spec`, or the whole Cluster, in YAML or JSON. */
 export async function readConfigFile(path: string): Promise<ConfigFile> {
-  const document = await parseDocument(readTextFile(path, 'config file'), path);
-  const { data: whole } = wholeCluster.safeParse(document);
-  if (!whole) return { spec: document ?? {} };
-  if (whole.kind !== 'Cluster' || (whole.apiVersion ?? API_VERSION) !== API_VERSION) {
-    const found = `${quote(whole.kind)} of ${quote(whole.apiVersion)}`;
+  const document = (await parseDocument(readTextFile(path, 'config file'), path)) ?? {};
+  if (typeof document !== 'object' || !('kind' in document || 'spec' in document))
+    return { spec: document, isStored: false, ignored: [] };
+  const { kind = 'Cluster', apiVersion = API_VERSION } = document as Record<string, unknown>;
+  if (kind !== 'Cluster' || apiVersion !== API_VERSION) {
+    const found = `${quote(kind)} of ${quote(apiVersion)}`;
     throw new UserError(`${path} holds a ${found}; allowed: a Cluster of ${API_VERSION}, or its spec`);
   }
-  return { spec: whole.spec ?? {}, cluster: whole.metadata?.uid ?? whole.metadata?.name };
+  const { data, error } = wholeCluster.safeParse(document);
+  if (error)
+    throw new UserError(
+      explainIssues(error, document, (field) => `${field.join('.') || 'the Cluster'} in ${path}`).join('\n'),
+    );
+  const spec = data.spec ?? {};
+  const { uid, name } = data.metadata ?? {};
+  return {
+    spec,
+    cluster: uid ?? name,
+    isStored: uid !== undefined,
+    ignored: uid === undefined ? [] : dropUnknownFields(spec),
+  };
+}
+
+/** An upgraded CRD fills in new defaults, and a pod with the old sidecar must still be able to restart. */
+function dropUnknownFields(spec: unknown): string[] {
+  return (specSchema.safeParse(spec).error?.issues ?? []).flatMap((issue) => {
+    if (issue.code !== 'unrecognized_keys') return [];
+    for (const key of issue.keys) Reflect.deleteProperty(valueAt(spec, issue.path) as object, key);
+    return issue.keys.map((key) => [...issue.path, key].join('.'));
+  });
 }
 
 async function parseDocument(text: string, path: string): Promise<unknown> {
@@ -39,6 +73,8 @@ async function parseDocument(text: string, path: string): Promise<unknown> {
     try {
       return yaml.parse(text, { logLevel: 'error' });
     } catch (error) {
+      if (codeOf(error) === 'MULTIPLE_DOCS')
+        throw new UserError(`${path} holds several YAML documents; allowed: one Cluster, or its spec`);
       // Later lines quote the file, which may be a keyring given by mistake.
       throw new UserError(`${path} is not YAML or JSON: ${messageOf(error).replace(/:?\n.*/s, '')}`);
     }

@@ -26,7 +26,7 @@ export function explainIssues(
 }
 
 /** Stops at text: a comma-separated flag is shown whole. */
-function valueAt(input: unknown, path: PropertyKey[]): unknown {
+export function valueAt(input: unknown, path: PropertyKey[]): unknown {
   return path.reduce<unknown>(
     (value, step) => (typeof value === 'object' && value !== null ? Reflect.get(value, step) : value),
     input,

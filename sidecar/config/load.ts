@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import type * as z from 'zod';
 import { quote } from '../errors/quote.ts';
 import { UserError } from '../errors/user-error.ts';
-import { DEFAULT_PORTS } from './address.ts';
+import { DEFAULT_PORTS, addressOfUrl } from './address.ts';
 import { readConfigFile, type ConfigFile } from './config-file.ts';
 import { explainIssues } from './explain.ts';
 import { ringNames } from './rings.ts';
@@ -12,7 +12,11 @@ import { specSchema, type Spec } from './spec.ts';
 type Parsed = z.output<typeof settingsSchema>;
 type Texts = Record<string, string | undefined>;
 
-export type Settings = Parsed & Required<Pick<Parsed, 'name' | 'cluster' | 'logLevel'>>;
+export type Settings = Parsed &
+  Required<Pick<Parsed, 'name' | 'cluster' | 'logLevel'>> & {
+    /** What was left out of a stored Cluster or because of it, for the log. */
+    ignored: string[];
+  };
 
 /** Flags override variables, which override the config file. Throws a UserError that lists each fault. */
 export async function loadSettings(flags: Texts, environment: Texts): Promise<Settings> {
@@ -23,15 +27,32 @@ export async function loadSettings(flags: Texts, environment: Texts): Promise<Se
     given[key] = flags[key]?.trim() ?? inherited;
     sources.set(key, inherited === undefined ? flag : variable);
   }
-  const file: ConfigFile = given.config ? await readConfigFile(given.config) : { spec: {} };
+  const file: ConfigFile = given.config
+    ? await readConfigFile(given.config)
+    : { spec: {}, isStored: false, ignored: [] };
   if (given.cluster === undefined) sources.set('cluster', `the metadata in ${given.config}`);
 
   const input = { ...given, cluster: given.cluster ?? file.cluster, spec: file.spec };
   const nameOf = ([key, ...rest]: PropertyKey[]): string => sources.get(key) ?? fieldName(rest, given.config);
   const result = settingsSchema.safeParse(input);
   if (!result.success) throw new UserError(explainIssues(result.error, input, nameOf).join('\n'));
-  checkTogether(result.data, nameOf);
-  return withDefaults(result.data);
+  const declared = ringNames(result.data.spec);
+  const strays = result.data.rings.filter((ring) => !declared.includes(ring));
+  // A pod's rings are fixed when it is made, and its Cluster may have lost one since.
+  if (strays.length > 0 && !file.isStored) {
+    throw new UserError(
+      `${nameOf(['rings'])} names ${quote(strays[0])}; allowed: the rings of the config file (${declared.join(', ')})`,
+    );
+  }
+  const settings = {
+    ...withDefaults({ ...result.data, rings: result.data.rings.filter((ring) => declared.includes(ring)) }),
+    ignored: [
+      ...file.ignored.map((field) => `the unknown field ${field}`),
+      ...strays.map((ring) => `the undeclared ring ${ring}`),
+    ],
+  };
+  checkPorts(settings, nameOf);
+  return settings;
 }
 
 /** Reads the config file alone. */
@@ -54,14 +75,9 @@ function fieldName(path: PropertyKey[], file: string | undefined): string {
   return path.length === 0 ? `the spec in ${file}` : `${path.join('.')} in ${file}`;
 }
 
-function checkTogether(settings: Parsed, nameOf: (path: PropertyKey[]) => string): void {
-  const declared = ringNames(settings.spec);
-  const stray = settings.rings.find((ring) => !declared.includes(ring));
-  if (stray !== undefined) {
-    throw new UserError(
-      `${nameOf(['rings'])} names ${quote(stray)}; allowed: the rings of the config file (${declared.join(', ')})`,
-    );
-  }
+function checkPorts(settings: Settings, nameOf: (path: PropertyKey[]) => string): void {
+  const app = settings.app === undefined ? undefined : addressOfUrl(settings.app);
+  const isAppHere = app && ['127.0.0.1', 'localhost', '::1', settings.bind].includes(app.host);
   const portKeys = [
     'apiPort',
     'peerPort',
@@ -69,6 +85,11 @@ function checkTogether(settings: Parsed, nameOf: (path: PropertyKey[]) => string
     ...(settings.spec.ingress ? ['ingressPort' as const] : []),
   ] as const;
   for (const key of portKeys) {
+    if (isAppHere && app.port === settings[key]) {
+      throw new UserError(
+        `the app's port and ${nameOf([key])} are both ${app.port}; allowed: a port of its own for each`,
+      );
+    }
     const twin = portKeys.find((other) => other !== key && settings[other] === settings[key]);
     if (twin) {
       throw new UserError(
@@ -78,8 +99,10 @@ function checkTogether(settings: Parsed, nameOf: (path: PropertyKey[]) => string
   }
 }
 
-function withDefaults(settings: Parsed): Settings {
+function withDefaults(settings: Parsed): Omit<Settings, 'ignored'> {
   const { spec, peerPort } = settings;
+  // A client is some other workload, and gets no requests.
+  const appPort = settings.rings.length > 0 ? spec.app.port : undefined;
   const host = hostname().replace(/[^\w.-]/g, '-');
   return {
     ...settings,
@@ -87,6 +110,6 @@ function withDefaults(settings: Parsed): Settings {
     name: settings.name ?? (peerPort === DEFAULT_PORTS.peer ? host : `${host}-${peerPort}`),
     cluster: settings.cluster ?? 'default',
     logLevel: settings.logLevel ?? spec.sidecar.logLevel,
-    app: settings.app ?? (spec.app.port === undefined ? undefined : `http://127.0.0.1:${spec.app.port}`),
+    app: settings.app ?? (appPort === undefined ? undefined : `http://127.0.0.1:${appPort}`),
   };
 }

@@ -13,6 +13,8 @@ export const STATUS_HEARTBEAT_MS = 5000;
 export const statusSchema = z.object({
   /** Its app is ready (or it has none), and it is not leaving. */
   serving: z.boolean(),
+  /** The rings on which it would own keys. A client has none. */
+  rings: z.array(z.string()),
   /** How many members it holds to be alive or suspect, itself included. */
   members: z.number(),
   /** Equal at two members exactly when they agree on who is live and on every ring's table. */

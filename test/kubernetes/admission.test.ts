@@ -6,7 +6,18 @@ const DRY_RUN = '--dry-run=server';
 
 const namespace = useNamespace();
 
-beforeAll(() => namespace.apply(cluster('docs', { rings: [{ name: 'cache' }] })));
+beforeAll(() =>
+  namespace.apply(
+    cluster('docs', {
+      app: { port: 9999 },
+      rings: [{ name: 'cache', algorithm: 'ketama', points: 400 }],
+      ownership: { handoffTimeout: '500ms' },
+      ingress: {
+        keyFrom: [{ path: '/docs/:key' }, { header: 'X-Tenant' }, { query: 'room' }, { cookie: 'sid' }],
+      },
+    }),
+  ),
+);
 
 test('a pod that names no Cluster is refused, and told what to do', async () => {
   await expect(namespace.apply(pod('lost', 'dosc'))).rejects.toThrow(
@@ -48,4 +59,9 @@ test("a pod's annotations reach its member", async () => {
   expect(byName.tuned).toMatchObject({ weight: 2.5, rings: expect.arrayContaining(['default', 'cache']) });
   expect(byName.client).toMatchObject({ weight: 1, rings: [] });
   expect(answer).toBe('tuned');
+
+  const { status, spec } = await namespace.get('pod', 'client');
+  const { containerPort } = spec.initContainers[0].ports.find(({ name }) => name === 'ring-ingress');
+  const fromOutside = `return (await fetch('http://${status.podIP}:${containerPort}/docs/a')).text();`;
+  expect(await namespace.evaluate('tuned', fromOutside)).toBe('tuned');
 });

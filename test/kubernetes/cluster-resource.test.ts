@@ -18,6 +18,18 @@ test('a Cluster with no spec gets defaults, and its partitions cannot change', a
 test.for([
   ['a duration out of range', cluster('wrong', { gossip: { probeInterval: '1ms' } }), 'must be from 20ms'],
   ['an unknown field', cluster('wrong', { gosip: {} }), 'unknown field "spec.gosip"'],
+  [
+    'a default ring that is ketama',
+    cluster('wrong', { rings: [{ name: 'default', algorithm: 'ketama' }] }),
+    'algorithm must be',
+  ],
+  ['points without ketama', cluster('wrong', { rings: [{ name: 'a', points: 8 }] }), 'on a ketama ring only'],
+  ['two rings of one name', cluster('wrong', { rings: [{ name: 'a' }, { name: 'a' }] }), 'no other ring has'],
+  [
+    'two places for a key in one item',
+    cluster('wrong', { ingress: { keyFrom: [{ header: 'A', query: 'b' }] } }),
+    'keyFrom[0]',
+  ],
   ['a name that no Service could follow', cluster('a.b'), 'no dot'],
 ] as const)('the API server refuses %s', async ([, manifest, message]) => {
   await expect(namespace.apply(manifest)).rejects.toThrow(message);

@@ -49,7 +49,35 @@ test.for([
   });
 });
 
+test("a stored Cluster may have a later release's fields, and may have lost a ring that the pod names", async () => {
+  const spec = {
+    store: {},
+    ownership: { lease: '5s', minMembers: 2 },
+    gossip: { novel: 1 },
+    rings: [{ name: 'a', novel: 1 }],
+  };
+  const stored = JSON.stringify({ kind: 'Cluster', metadata: { uid: 'u' }, spec });
+  const settings = await load({ rings: 'a,b' }, {}, stored);
+  expect(settings).toMatchObject({ rings: ['a'], spec: { ownership: { minMembers: 2 } } });
+  expect(settings.ignored.map((what) => what.split(' ').at(-1)).sort()).toEqual([
+    'b',
+    'gossip.novel',
+    'ownership.lease',
+    'rings.0.novel',
+    'store',
+  ]);
+  await expect(load({}, {}, stored.replace('uid', 'name'))).rejects.toThrow('unknown field "lease"');
+});
+
+test("a client does not take the Cluster's app for its own", async () => {
+  expect((await load({ rings: '' }, {}, 'spec: {app: {port: 8080}}')).app).toBeUndefined();
+  expect((await load({}, {}, 'spec: {app: {port: 8080}}')).app).toBe('http://127.0.0.1:8080');
+});
+
 test.for([
+  [{}, 'app: {port: 7400}', "the app's port and --api-port are both 7400"],
+  [{}, 'kind: Cluster\nspce: {}', 'has the unknown field "spce"'],
+  [{}, 'kind: Cluster\n---\nkind: Deployment', 'several YAML documents'],
   [{ weight: 'heavy' }, undefined, '--weight is "heavy"; allowed: a number from 0.01 to 1000'],
   [{ keyring: undefined }, undefined, '--keyring is missing; allowed: the path of a keyring file'],
   [{ app: 'localhost:80' }, undefined, '--app is "localhost:80"; allowed: an http:// URL'],

@@ -22,6 +22,14 @@ test('pods that race for a missing Secret are all admitted, and it is made once'
   expect(kube.writes).toMatchObject([{ verb: 'create', resource: SECRETS }]);
 });
 
+test("a pod is warned if a hand-off could outlast its grace period, and refused if its app has the sidecar's port", async () => {
+  expect((await setUp().judge()).warnings).toEqual([]);
+  expect((await setUp(aCluster({ ownership: { handoffTimeout: '1m' } })).judge()).warnings).toEqual([
+    expect.stringContaining('terminationGracePeriodSeconds is 30, and a hand-off may take 60 s'),
+  ]);
+  expect((await setUp(aCluster({ app: { port: 7403 } })).judge()).message).toContain('spec.app.port is 7403');
+});
+
 test('a dry run writes nothing', async () => {
   const { kube, judge } = setUp();
   expect(await judge({ dryRun: true })).toMatchObject({ result: 'admitted' });

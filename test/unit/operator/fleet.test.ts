@@ -10,7 +10,7 @@ import { Topic } from '../../../sidecar/transport/topics.ts';
 import { pack, unpack } from '../../../sidecar/transport/wire.ts';
 import { KEYRING } from './objects.ts';
 
-const STATUS = { serving: true, members: 1, checksum: 'c', primaryKey: 'k', keys: ['k'] };
+const STATUS = { serving: true, rings: [], members: 1, checksum: 'c', primaryKey: 'k', keys: ['k'] };
 const SOON = { timeout: 10_000 };
 
 async function freePort(): Promise<number> {

@@ -8,7 +8,15 @@ const NOW_MS = Date.parse('2030-01-01T00:00:00.500Z');
 const HOUR_MS = 3_600_000;
 
 function reporting(more: object = {}) {
-  const status = { serving: true, members: 3, checksum: 'same', primaryKey: 'k', keys: ['k'], ...more };
+  const status = {
+    serving: true,
+    rings: ['default'],
+    members: 3,
+    checksum: 'same',
+    primaryKey: 'k',
+    keys: ['k'],
+    ...more,
+  };
   return { state: 'reporting', status } as const;
 }
 
@@ -156,10 +164,22 @@ describe('the status', () => {
     });
   });
 
+  test('is not ready while only clients serve', () => {
+    const all = reports(reporting({ rings: [] }), reporting({ rings: [] }), reporting({ serving: false }));
+    expect(conditionOf('Ready', healthy({ reports: all }))).toMatchObject({
+      status: 'False',
+      reason: 'TooFewMembers',
+    });
+  });
+
   test("moves a condition's time only when it flips", () => {
     const observed = { ...withStatus(healthy()), reports: reports(reporting(), reporting()) };
     expect(statusOf(observed, NOW_MS + HOUR_MS).conditions).toMatchObject([
-      { status: 'True', message: '2 of 3 members serve.', lastTransitionTime: '2030-01-01T00:00:00Z' },
+      {
+        status: 'True',
+        message: '2 of 3 members serve on one ring.',
+        lastTransitionTime: '2030-01-01T00:00:00Z',
+      },
       { status: 'False', lastTransitionTime: '2030-01-01T01:00:00Z' },
     ]);
   });
