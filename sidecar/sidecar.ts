@@ -46,6 +46,8 @@ import { findOwnAddress } from './transport/own-address.ts';
 const FIRST_ROUND_MS = 1000;
 /** The longest that a member that has handed off its keys waits for the requests that came in through it. */
 const LAST_REQUESTS_MS = 10_000;
+/** Callers that were busy get this long to send on their open connections, and be told to close them. */
+const LULL_MS = 250;
 /** The longest that it then waits for its peers to finish with their links. */
 const FAREWELL_MS = 1000;
 
@@ -166,10 +168,10 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
       for (const port of ports) port.windDown();
       await serving.withdraw();
       // Only now, since the app acknowledges hand-offs through the API.
-      for (const port of ports) port.close();
+      for (const port of ports) port.stopAccepting();
       const isFinished = (): boolean => {
         router.dismissStreams();
-        return router.inFlight === 0;
+        return router.inFlight === 0 && performance.now() - router.lastAtMs >= LULL_MS;
       };
       const dueMs = performance.now() + LAST_REQUESTS_MS;
       await until(isFinished, dueMs);

@@ -28,7 +28,8 @@ export function followOwnership(name, { acquired, releasing, gone }) {
 
   return new Promise((resolve) => {
     const handlers = {
-      snapshot({ partitions, more }) {
+      snapshot({ partitions, stale, more }) {
+        drop(stale);
         snapshot.push(...partitions);
         if (more) return;
         const current = new Set(snapshot);

@@ -13,7 +13,7 @@ import { EventStream } from './event-stream.ts';
 export const MAX_OWNERSHIP_READERS = 256;
 
 const DESCRIPTION = [
-  '`snapshot`: `{mode, partitionCount, partitions, fence, more}`.',
+  '`snapshot`: `{mode, partitionCount, partitions, stale, fence, more}`.',
   '`acquired`: `{partitions, fence}`.',
   '`releasing`: `{handoff, partitions, deadline}`.',
   '`released`: `{partitions, acknowledged}`.',
@@ -52,11 +52,20 @@ export function ownershipRoutes(ownership: Ownership, spec: Spec, instance: stri
         if (streams.size >= MAX_OWNERSHIP_READERS) {
           throw new Problem('overloaded', `/v1/ownership has ${MAX_OWNERSHIP_READERS} readers.`);
         }
+        const { held } = ownership;
+        const missed = ownership.savers.staleFor(query.ack, held);
         const unsubscribe = query.ack === undefined ? undefined : ownership.subscribe(query.ack);
         const stream = new EventStream(reply.hijack().raw);
         const fixed = { mode: spec.ownership.mode, partitionCount: spec.placement.partitions };
-        pagesOf(ownership.held).forEach((partitions, index, pages) => {
-          stream.send('snapshot', { ...fixed, partitions, fence: null, more: index < pages.length - 1 });
+        pagesOf(held).forEach((partitions, index, pages) => {
+          const stale = partitions.filter((partition) => missed.has(partition));
+          stream.send('snapshot', {
+            ...fixed,
+            partitions,
+            stale,
+            fence: null,
+            more: index < pages.length - 1,
+          });
         });
         for (const notice of ownership.pending) tell(stream, notice);
         streams.add(stream);

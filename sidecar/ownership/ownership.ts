@@ -56,7 +56,7 @@ export class Ownership extends EventEmitter<OwnershipEvents> {
     const { spec, membership, links, metrics } = options;
     this.setMaxListeners(0);
     this.#options = options;
-    this.savers = new Savers(spec.ownership.handoffTimeout);
+    this.savers = new Savers(spec.ownership.handoffTimeout, spec.placement.partitions);
     this.#codec = new HandoffCodec(spec.placement.partitions);
     this.#core = new Handoff({
       instance: membership.self.instance,
@@ -66,6 +66,10 @@ export class Ownership extends EventEmitter<OwnershipEvents> {
     });
     this.#core.savers = () => this.savers.names;
     membership.on('change', () => this.#followSoon());
+    membership.on(
+      'count',
+      (event) => event === 'absence' && this.#run(this.#core.forfeit('declared_dead', clock())),
+    );
     links.onMessage(Topic.handoff, (bytes, { peer }) => this.#receive(bytes, peer));
     this.#moved = metrics.tally(
       'handoff_partitions_total',
@@ -147,10 +151,6 @@ export class Ownership extends EventEmitter<OwnershipEvents> {
     this.#excuseIfDown();
   }
 
-  forfeit(reason: string): void {
-    this.#run(this.#core.forfeit(reason, clock()));
-  }
-
   #excuseIfDown(): void {
     if (!this.#isAppDown) return;
     for (const saver of this.savers.giveUpOnAbsent()) this.#run(this.#core.excuse(saver, clock()));
@@ -193,6 +193,8 @@ export class Ownership extends EventEmitter<OwnershipEvents> {
       case 'send':
         return this.#send(effect.to, effect.message);
       case 'notify':
+        if (effect.notice.type === 'released' || effect.notice.type === 'lost')
+          this.savers.onGone(effect.notice.partitions);
         return void this.emit('notice', effect.notice);
       case 'cut':
         return void this.emit('cut', effect.partitions);

@@ -77,7 +77,7 @@ export class Delivery implements Upstream, Downstream {
       this.#relay = new WebSocketRelay(this.#app, this.#downstream, (outcome) => this.#stop(outcome));
     }
     this.#downstream.onResponse(head);
-    if (!this.#app || !isStream(head)) return;
+    if (!this.#app || !isStream(this.head, head)) return;
     this.kind = 'stream';
     this.#listener.onBecameStream(this);
   }

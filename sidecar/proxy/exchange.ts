@@ -148,7 +148,7 @@ export class Exchange implements Downstream {
         new Problem('app_unreachable', `The app of ${this.#owner} sent a bad head: ${messageOf(error)}.`),
       );
     }
-    this.#settle(isStream(head) ? 'streaming' : 'responding', 'answered');
+    this.#settle(isStream(this.#head, head) ? 'streaming' : 'responding', 'answered');
     if (this.#stage === 'streaming') this.#context.streams.add(this);
     this.#body?.commit();
   }

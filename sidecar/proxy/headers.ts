@@ -33,13 +33,15 @@ export function requestFields(
   connection: string | undefined,
   isDropped?: (name: string) => boolean,
 ): string {
-  const listed = connection === undefined || connection === 'keep-alive' ? undefined : tokensOf(connection);
+  const listed =
+    connection === undefined || connection === 'keep-alive' ? undefined : new Set(tokensOf(connection));
   let fields = '';
   for (let at = 0; at < raw.length; at += 2) {
     const name = (raw[at] ?? '').toLowerCase();
     if (name === 'te' && tokensOf(raw[at + 1] ?? '').includes('trailers')) fields += 'TE: trailers\r\n';
-    if (NOT_IN_REQUESTS.has(name) || isDropped?.(name)) continue;
-    if (!listed?.includes(name) || FRAMING_NAMES.has(name)) fields += `${raw[at]}: ${raw[at + 1]}\r\n`;
+    // CGI and WSGI read `_` in a name as `-`.
+    if (NOT_IN_REQUESTS.has(name) || name.startsWith('ringside_') || isDropped?.(name)) continue;
+    if (!listed?.has(name) || FRAMING_NAMES.has(name)) fields += `${raw[at]}: ${raw[at + 1]}\r\n`;
   }
   return fields;
 }
@@ -69,7 +71,8 @@ export function tokensOf(value: string): string[] {
 
 /** `names` are in lower case. */
 export function without(raw: readonly string[], names: readonly string[]): string[] {
-  return raw.filter((_, at) => !names.includes((raw[at - (at % 2)] ?? '').toLowerCase()));
+  const dropped = new Set(names);
+  return raw.filter((_, at) => !dropped.has((raw[at - (at % 2)] ?? '').toLowerCase()));
 }
 
 export function pairsOf(raw: readonly string[]): [string, string][] {

@@ -87,8 +87,8 @@ export function decodeFailure(reason: string, owner: string): Failure {
     return { code: 'overloaded', detail: `${owner} has too many streams.`, delivered: 'no' };
   if (reason === Reset.tooLarge) {
     return {
-      code: 'app_unreachable',
-      detail: `The app of ${owner} sent too large a head.`,
+      code: 'too_large',
+      detail: `A head or trailers are too large for the link to ${owner}.`,
       delivered: 'maybe',
     };
   }

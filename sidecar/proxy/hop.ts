@@ -73,10 +73,13 @@ export function isInterim({ status }: ResponseHead): boolean {
   return status < 200 && status !== 101;
 }
 
-/** Whether a response goes on until someone ends it: a WebSocket, or server-sent events. */
-export function isStream({ status, headers, length }: ResponseHead): boolean {
+/**
+ * Whether a response goes on until someone ends it: a WebSocket, or server-sent events.
+ * Events that answer a POST come to an end by themselves, and their client could not reconnect.
+ */
+export function isStream({ method }: RequestHead, { status, headers, length }: ResponseHead): boolean {
   if (status === 101) return true;
-  if (length !== undefined) return false;
+  if (length !== undefined || method !== 'GET') return false;
   return headers.some(
     (text, at) =>
       at % 2 === 1 && /^text\/event-stream/i.test(text) && /^content-type$/i.test(headers[at - 1] ?? ''),

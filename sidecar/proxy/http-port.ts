@@ -5,6 +5,7 @@ import {
   type RequestListener,
   type Server,
 } from 'node:http';
+import { Server as NetServer } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { HostPort } from '../config/address.ts';
 import { Problem } from '../errors/problem.ts';
@@ -20,6 +21,8 @@ const HEAD_TIMEOUT_MS = 60_000;
 /** Above the idle timeout of common clients, so that they close first and lose no request to the race. */
 const KEEP_ALIVE_MS = 620_000;
 const MAX_CONNECTIONS = 32_768;
+/** Requests on one connection that wait for those before them. */
+const MAX_PIPELINED = 1024;
 
 /**
  * A port that takes HTTP. Its handler gets each well-formed request, a WebSocket's too, and must itself
@@ -31,6 +34,7 @@ export class HttpPort {
   /** Requests that came before the member had tried its seeds. */
   #held: (() => void)[] | undefined = [];
   #isWindingDown = false;
+  readonly #pipelined = new WeakMap<Duplex, number>();
   /** Sockets that an EscapedConnection has taken over. Their first parser goes on complaining. */
   readonly #takenOver = new WeakSet<Duplex>();
 
@@ -52,7 +56,8 @@ export class HttpPort {
     server.maxConnections = MAX_CONNECTIONS;
     // The limit on a head's size bounds them, and Node would drop the excess silently.
     server.maxHeadersCount = 0;
-    const onRequest: RequestListener = (request, response) => this.#onRequest(request, response);
+    const onRequest: RequestListener = (request, response) =>
+      response.socket ? this.#onRequest(request, response) : this.#onPipelined(request, response);
     server.on('request', onRequest).on('checkContinue', onRequest);
     server.on('upgrade', (request, _socket, early) => this.#onUpgrade(request, early));
     server.on('checkExpectation', (request, response) => {
@@ -81,14 +86,29 @@ export class HttpPort {
     for (const handle of held) handle();
   }
 
-  /** Each further response closes its connection, so that few are left for `close` to cut. */
+  /** Each further response closes its connection, so that few are left when the process ends. */
   windDown(): void {
     this.#isWindingDown = true;
   }
 
-  /** Takes no new connection, and lets each of the others finish its request. */
-  close(): void {
-    this.#server.close();
+  /** Takes no new connection. The HTTP server's own `close` would also cut those between two requests. */
+  stopAccepting(): void {
+    NetServer.prototype.close.call(this.#server);
+  }
+
+  /** It starts when its response has the socket, so requests keep their order, and a caller that never reads costs little. */
+  #onPipelined(request: IncomingMessage, response: ServerResponse): void {
+    const { socket } = request;
+    const count = (by: number): number => {
+      const waiting = (this.#pipelined.get(socket) ?? 0) + by;
+      this.#pipelined.set(socket, waiting);
+      return waiting;
+    };
+    if (count(1) > MAX_PIPELINED) return void socket.destroy();
+    response.once('socket', () => {
+      count(-1);
+      process.nextTick(() => socket.destroyed || this.#onRequest(request, response));
+    });
   }
 
   #onRequest(request: IncomingMessage, response: ServerResponse): void {

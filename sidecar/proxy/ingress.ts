@@ -64,10 +64,15 @@ function inPath(template: string): Finder {
   const keyAt = wanted.indexOf(':key');
   return ({ url = '' }) => {
     // A final slash begins no segment.
-    const segments = (url.split('?', 1)[0] ?? '').replace(/\/$/, '').split('/', wanted.length);
+    const segments = (url.split('?', 1)[0] ?? '').replace(/\/$/, '').split('/');
     const matches = (part: string, at: number): boolean =>
       part.startsWith(':') || part === leniently(segments[at] ?? '');
-    return segments.length === wanted.length && wanted.every(matches) ? segments.slice(keyAt, keyAt + 1) : [];
+    if (segments.length < wanted.length || !wanted.every(matches)) return [];
+    // An app that resolves them would serve some other key.
+    if (segments.some((segment) => /^(\.|%2e){1,2}$/i.test(segment))) {
+      throw new Problem('invalid_key', 'The path has a . or .. segment, so its key is unclear.');
+    }
+    return segments.slice(keyAt, keyAt + 1);
   };
 }
 

@@ -1,5 +1,6 @@
 /** The last stretch of a response: from the caller's sidecar to the caller. */
 import type { ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { NO_BYTES } from '../transport/frames.ts';
 import { pairsOf, without } from './headers.ts';
@@ -19,7 +20,7 @@ export interface Reply {
 }
 
 export function sendInterim(response: ServerResponse, head: ResponseHead): void {
-  // HTTP/1.0 has none, and a pipelined response has no socket until its turn.
+  // HTTP/1.0 has none.
   if (response.req.httpVersion === '1.0') return;
   if (head.status === 100) response.writeContinue();
   else response.socket?.write(formatHead(head, head.headers), 'latin1');
@@ -75,7 +76,12 @@ export class HttpReply implements Reply {
 
   cut(): void {
     this.#hasWritten = true;
-    if (!this.#response.writableEnded) this.#response.destroy();
+    const response = this.#response;
+    if (response.writableEnded) return;
+    // Without a length or chunks, an orderly close would mean that the body is whole.
+    const isUnframed = this.#leftBytes === Infinity && !response.chunkedEncoding;
+    if (isUnframed && response.socket instanceof Socket) response.socket.resetAndDestroy();
+    else response.destroy();
   }
 
   resume(): void {}

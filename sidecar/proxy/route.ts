@@ -5,11 +5,13 @@ import { DEFAULT_RING } from '../config/fields.ts';
 import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
 import { requestFields, valuesOf } from './headers.ts';
-import type { Framing, RequestHead } from './hop.ts';
+import { MAX_HEAD_BYTES, type Framing, type RequestHead } from './hop.ts';
 import { isWebSocket } from './incoming.ts';
 import { decodeKey } from './key.ts';
 
 const MAX_TIMEOUT_MS = 24 * 3_600_000;
+/** Node's limit counts neither separators nor what the sidecar adds. This one keeps a head within a frame. */
+const MAX_WRITTEN_HEAD_BYTES = 1.5 * MAX_HEAD_BYTES;
 const ROUTE_PATH = /^\/v1\/route(?:\/([^/?]*)([^]*)|(?:\?[^]*)?)$/;
 
 /** Whether the request is for an app, and not for the API. */
@@ -38,6 +40,9 @@ export function headOf(
   target: string,
   fields: string,
 ): RequestHead {
+  if (target.length + fields.length > MAX_WRITTEN_HEAD_BYTES) {
+    throw new Problem('too_large', `The request's line and headers are over ${MAX_HEAD_BYTES} bytes.`);
+  }
   return {
     key,
     ring,

@@ -38,6 +38,8 @@ export class Router implements ExchangeContext {
   readonly #outcomes: Tally;
   readonly #durations: Histogram;
   readonly #reroutes: Counter;
+  /** When a routed request last had its outcome. */
+  lastAtMs = -Infinity;
   #inFlight = 0;
   #fanouts = 0;
 
@@ -98,6 +100,7 @@ export class Router implements ExchangeContext {
   }
 
   onOutcome(outcome: string, durationMs: number): void {
+    this.lastAtMs = performance.now();
     this.#outcomes.add(outcome);
     this.#durations.observe(durationMs / 1000);
   }
@@ -132,19 +135,11 @@ export class Router implements ExchangeContext {
 
   /** Counts it until its response closes, and aborts whatever is then left of it. */
   #track(routed: { abort(): void }, response: ServerResponse): void {
-    // A pipelined response has no socket until its turn, and would never hear of the caller's leaving.
-    const socket = response.socket ? undefined : response.req.socket.setMaxListeners(0);
-    let isOpen = true;
-    const onClose = (): void => {
-      if (!isOpen) return;
-      isOpen = false;
-      socket?.off('close', onClose);
+    this.#inFlight++;
+    response.on('close', () => {
       this.#inFlight--;
       routed.abort();
-    };
-    this.#inFlight++;
-    response.on('close', onClose);
-    socket?.on('close', onClose);
+    });
   }
 
   #refuse(error: unknown, response: ServerResponse): void {

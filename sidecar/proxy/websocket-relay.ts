@@ -2,6 +2,9 @@ import { CLOSE_GRACE_MS } from '../ownership/core/protocol.ts';
 import { NO_TRAILERS, type Downstream, type Failure, type Upstream } from './hop.ts';
 import { FrameCursor, closeFrame } from './websocket-frames.ts';
 
+/** While it closes, this much is taken from the app for a caller that is behind, to get to the app's answer. */
+const MAX_BACKLOG_BYTES = 1024 * 1024;
+
 const CUT_SHORT: Failure = {
   code: 'no_owner',
   detail: 'The key moved in the middle of a frame.',
@@ -18,6 +21,7 @@ export class WebSocketRelay {
   readonly #onClosed: (outcome: Failure | readonly string[]) => void;
   readonly #toApp = new FrameCursor();
   readonly #toCaller = new FrameCursor();
+  #spareBytes = 0;
   /** Set once it is closing. */
   #grace: NodeJS.Timeout | undefined;
 
@@ -47,7 +51,8 @@ export class WebSocketRelay {
 
   fromApp(chunk: Buffer): boolean {
     const passed = this.#toCaller.advance(chunk, this.#grace ? 'close' : undefined);
-    if (passed === chunk.length) return this.#caller.onData(chunk);
+    if (this.#grace) this.#spareBytes -= passed;
+    if (passed === chunk.length) return this.#caller.onData(chunk) || this.#spareBytes > 0;
     this.#caller.onData(chunk.subarray(0, passed));
     this.finish();
     return true;
@@ -56,6 +61,8 @@ export class WebSocketRelay {
   close(): void {
     if (this.#grace) return;
     this.#grace = setTimeout(() => this.finish(), CLOSE_GRACE_MS);
+    this.#spareBytes = MAX_BACKLOG_BYTES;
+    this.#app.resume();
     this.#tellApp();
   }
 

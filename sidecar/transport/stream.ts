@@ -51,8 +51,7 @@ export class Stream {
   sendHead(head: Uint8Array): void {
     if (this.#sending !== 'open') return;
     if (head.length <= MAX_FRAME_PAYLOAD_BYTES) return this.#carrier.send(Frame.head, this.#id, head);
-    this.reset(Reset.tooLarge);
-    this.listener.onReset?.(Reset.tooLarge);
+    this.#refuseAsTooLarge();
   }
 
   /** Returns false when the writer should wait for `onDrain`. The stream keeps `chunk`. */
@@ -63,9 +62,10 @@ export class Stream {
     return this.#creditBytes > 0;
   }
 
-  /** `tail` follows the last data, and must fit a frame. */
+  /** `tail` follows the last data. One that overflows a frame is treated as such a head is. */
   end(tail: Uint8Array = NO_BYTES): void {
     if (this.#sending !== 'open') return;
+    if (tail.length > MAX_FRAME_PAYLOAD_BYTES) return this.#refuseAsTooLarge();
     this.#tail = tail;
     this.#sending = 'ending';
     this.#sendWhatFits();
@@ -107,6 +107,11 @@ export class Stream {
 
   get #isClosed(): boolean {
     return this.#sending === 'ended' && this.#receiving === 'ended';
+  }
+
+  #refuseAsTooLarge(): void {
+    this.reset(Reset.tooLarge);
+    this.listener.onReset?.(Reset.tooLarge);
   }
 
   #receiveData(chunk: Buffer): void {

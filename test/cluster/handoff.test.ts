@@ -1,3 +1,4 @@
+import { Agent } from 'node:http';
 import { expect, test } from 'vitest';
 import { agree, startCluster } from '../support/cluster.ts';
 import { subscribe } from '../support/http.ts';
@@ -132,6 +133,72 @@ test('nobody waits for an app that has crashed, or for an old owner that has', a
   await expect.poll(() => waiting(third)).toBe(1);
   await taker.end('SIGKILL');
   expect((await reply).json.app).toBe('m2');
+});
+
+test('a member that was declared dead tells its app that all is lost, and waits for its stand-in to save', async () => {
+  const gossip = { probeInterval: '200ms', probeTimeout: '200ms', suspicionMultiplier: 10 };
+  const { giver: sleeper, taker: standIn, key } = await startPair({ gossip });
+  echoWebSockets(sleeper.app);
+  const client = await openWebSocket(`${sleeper.url}/v1/route/${key}`);
+  const [stale, fresh] = [
+    await subscribe(sleeper.url, '/v1/ownership?ack=app'),
+    await subscribe(standIn.url, '/v1/ownership?ack=app'),
+  ];
+  sleeper.signal('SIGSTOP');
+  await expect.poll(() => partitionsIn(fresh, 'acquired')).not.toEqual([]);
+  sleeper.signal('SIGCONT');
+
+  await expect.poll(() => partitionsIn(stale, 'lost')).toEqual(partitionsIn(stale, 'snapshot'));
+  await expect.poll(() => client.closeCode).toBe(1012);
+  await expect.poll(() => partitionsIn(fresh, 'releasing')).toEqual(partitionsIn(stale, 'lost'));
+  expect([named(stale, 'acquired'), named(fresh, 'lost')]).toEqual([[], []]);
+  for (const { handoff } of named(fresh, 'releasing')) await acknowledge(standIn, 'app', handoff);
+  expect((await standIn.route(key)).json.app).toBe(sleeper.name);
+});
+
+test('a snapshot says which partitions may have been elsewhere since that subscriber last heard', async () => {
+  const { giver, taker } = await startPair({ ownership: { handoffTimeout: '0s' } });
+  const shareOfStale = async () => {
+    const reader = await subscribe(giver.url, '/v1/ownership?ack=app');
+    await expect.poll(() => named(reader, 'snapshot').at(-1)?.more).toBe(false);
+    reader.close();
+    return (
+      named(reader, 'snapshot').flatMap(({ stale }) => stale).length / partitionsIn(reader, 'snapshot').length
+    );
+  };
+  expect([await shareOfStale(), await shareOfStale()]).toEqual([1, 0]);
+  await agree([giver, taker]);
+  await drain(giver);
+  await giver.call('/v1/self/drain', { method: 'DELETE' });
+  await expect.poll(() => giver.metric('handoff_partitions{state="owned"}')).toBeGreaterThan(0);
+  expect(await shareOfStale()).toBe(1);
+});
+
+test('events that answer a POST are waited for, like any other response', async () => {
+  const { giver, taker, key } = await startPair();
+  let answer;
+  giver.app.handle = (_request, response) =>
+    (answer = response).writeHead(200, { 'Content-Type': 'text/event-stream' }).write('first ');
+  const reply = taker.route(key, '/', { method: 'POST' });
+  await expect.poll(() => answer).toBeDefined();
+  const drained = drain(giver);
+  await agree([giver, taker], [taker]);
+  answer.end('last');
+  expect([(await reply).text, (await drained).status]).toEqual(['first last', 204]);
+});
+
+test('callers that are busy on a leaving member are told to close, and none is cut off', async () => {
+  const { giver, key } = await startPair();
+  const callUntilToldToClose = async (index) => {
+    const agent = new Agent({ keepAlive: true });
+    for (let count = 0; count < 100_000; count++) {
+      const { status, headers } = await giver.route(key, '/', { agent, method: 'POST' });
+      if (status !== 200 || headers.connection === 'close') return status;
+      if (index === 0 && count === 20) giver.signal('SIGTERM');
+    }
+  };
+  expect(await Promise.all([0, 1, 2, 3].map(callUntilToldToClose))).toEqual([200, 200, 200, 200]);
+  expect(await giver.exited).toBe(0);
 });
 
 test('a full queue answers 503 with Retry-After, and what it holds is delivered in the end', async () => {

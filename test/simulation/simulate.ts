@@ -1,9 +1,12 @@
-/** `npm run simulate`: many seeds of the chaos scenario, the transcript of one, or the measured figures. */
+/** `npm run simulate`: many seeds of a scenario, the transcript of one, or the measured figures. */
 import { randomInt } from 'node:crypto';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { FIGURES } from './figures.ts';
+import { runHandoffs } from './handoff/scenario.ts';
 import { runChaos } from './scenarios/chaos.ts';
 import { Violation } from './world/world.ts';
+
+const SCENARIOS = { membership: runChaos, handoff: runHandoffs };
 
 function wholeNumber(text: string): number {
   if (!/^\d{1,10}$/.test(text)) throw new InvalidArgumentError('Allowed: a whole number of up to 10 digits.');
@@ -12,17 +15,20 @@ function wholeNumber(text: string): number {
 
 function passes(seed: number, print?: (line: string) => void): boolean {
   try {
-    runChaos({ seed, print });
+    SCENARIOS[scenario]({ seed, print });
     return true;
   } catch (error) {
     console.error(error instanceof Violation ? error.message : error);
-    if (!print) console.error(`  replay it: npm run simulate -- --seed ${seed}`);
+    if (!print) console.error(`  replay it: npm run simulate -- --scenario ${scenario} --seed ${seed}`);
     process.exitCode = 1;
     return false;
   }
 }
 
-const { seed, seeds, from, targets } = new Command('npm run simulate --')
+const { scenario, seed, seeds, from, targets } = new Command('npm run simulate --')
+  .addOption(
+    new Option('--scenario <name>', 'what to run').choices(Object.keys(SCENARIOS)).default('membership'),
+  )
   .option('--seeds <count>', 'how many seeds to run', wholeNumber, 300)
   .option('--from <seed>', 'the first of them (default: a random one)', wholeNumber)
   .option('--seed <seed>', 'replay one seed, and print its transcript', wholeNumber)
@@ -30,7 +36,13 @@ const { seed, seeds, from, targets } = new Command('npm run simulate --')
     new Option('--targets [names...]', 'measure figures (default: all)').choices(Object.keys(FIGURES)),
   )
   .parse()
-  .opts<{ seed?: number; seeds: number; from?: number; targets?: true | string[] }>();
+  .opts<{
+    scenario: keyof typeof SCENARIOS;
+    seed?: number;
+    seeds: number;
+    from?: number;
+    targets?: true | string[];
+  }>();
 
 if (targets) {
   for (const name of targets === true ? Object.keys(FIGURES) : targets) FIGURES[name](console.log);

@@ -56,6 +56,7 @@ export class Judge {
     // Even if already refuted: a member that wakes reads of its suspicion first, and then of its death.
     if (record.state === 'dead' && record.incarnation > this.#lastDeadIncarnation) {
       this.#lastDeadIncarnation = record.incarnation;
+      if (!this.#wasCutOff(sender)) context.count('absence');
       // If the sender was the one cut off, that is no mark against a member that still has company.
       if (!this.#hasCompany() || !this.#wasCutOff(sender)) this.#damper.recordFlap(context.nowMs);
     }

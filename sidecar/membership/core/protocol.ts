@@ -61,6 +61,8 @@ export const PROTOCOL_EVENTS = [
   'probe_failed',
   'suspicion',
   'refutation',
+  /** Others held this member dead while it held them live, so they have gone on without it. */
+  'absence',
   'death_by_suspicion',
   'death_by_crash',
   'death_by_replacement',

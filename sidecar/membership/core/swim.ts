@@ -344,6 +344,7 @@ export class Swim {
     if (table.live.length === 1) this.#context.heardAtMs = nowMs;
     if (table.live.length === 1 || silenceMs < settings.tombstoneTtlMs / 2) return;
     if (silenceMs < suspicionTimeoutMs(settings, table.live.length, 0)) return;
+    this.#context.count('absence');
     for (const member of table.members()) {
       if (member === table.self || !isLive(member)) continue;
       this.#judge.forget(member);

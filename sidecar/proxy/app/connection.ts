@@ -1,8 +1,9 @@
-import { connect, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { HostPort } from '../../config/address.ts';
 import { messageOf } from '../../errors/user-error.ts';
 import type { Downstream, RequestHead, ResponseHead, Upstream } from '../hop.ts';
 import { ResponseParser, type ResponseListener } from './response-parser.ts';
+import { AppSocket } from './socket.ts';
 
 const CONNECT_TIMEOUT_MS = 2000;
 
@@ -32,7 +33,7 @@ export class AppConnection implements Upstream, ResponseListener {
   constructor(home: ConnectionHome) {
     this.#home = home;
     const onread = { buffer: home.readBuffer, callback: (length: number): boolean => this.#onRead(length) };
-    const socket = connect({ ...home.address, noDelay: true, timeout: CONNECT_TIMEOUT_MS, onread });
+    const socket = new AppSocket(onread).setNoDelay().setTimeout(CONNECT_TIMEOUT_MS).connect(home.address);
     this.#socket = socket;
     socket.on('connect', () => {
       this.#isConnected = true;

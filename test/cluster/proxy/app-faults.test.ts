@@ -43,6 +43,14 @@ describe('behind a link, an app that', () => {
     });
   });
 
+  test('refuses an upload, and closes without reading it, is heard', async () => {
+    app.onRequest = (socket) =>
+      socket.write('HTTP/1.1 413 No\r\nContent-Length: 0\r\n\r\n', () => socket.destroy());
+    const upload = { method: 'POST', body: Buffer.alloc(3_000_000), headers: { Connection: 'keep-alive' } };
+    for (let count = 0; count < 15; count++)
+      expect((await caller.route('a', '/', upload)).statusMessage).toBe('No');
+  });
+
   test('R7: resets after reading a POST does not get it again; a GET is repeated, once', async () => {
     const seen = [];
     app.onRequest = (socket, request) => {

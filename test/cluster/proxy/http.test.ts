@@ -1,6 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { Agent, METHODS } from 'node:http';
+import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { useCluster } from '../../support/cluster.ts';
@@ -52,6 +53,8 @@ describe.for([
       '1',
       'Ringside-Fence',
       '9',
+      'Ringside_From',
+      'evil',
       'Ringside-Key',
       key,
     ];
@@ -227,16 +230,37 @@ describe.for([
     expect(reply).not.toMatch(/chunked|trailer/i);
   });
 
-  test('may be pipelined, and is answered in order', async () => {
-    const held = [];
-    owner.app.handle = ({ url }, response) => {
-      if (held.push(() => response.end(`<${url}>`)) === 3) for (const answer of held.toReversed()) answer();
-    };
+  test('may be pipelined, and is handled and answered in order, interim responses included', async () => {
+    owner.app.handle = ({ url }, response) =>
+      setTimeout(() => response.end(`<${url} of ${owner.app.delivered.length}>`), 20);
     const requests = ['/a', '/b', '/c'].map(
-      (path) => `GET ${path} HTTP/1.1\r\nHost: localhost\r\nRingside-Key: ${key}\r\n`,
+      (path) =>
+        `POST ${path} HTTP/1.1\r\nHost: localhost\r\nRingside-Key: ${key}\r\nExpect: 100-continue\r\n`,
     );
     const reply = await callRaw(caller.url, `${requests.join('\r\n')}Connection: close\r\n\r\n`);
-    expect(reply.match(/<.*?>/g)).toEqual(['</a>', '</b>', '</c>']);
+    expect(
+      reply
+        .match(/HTTP\/1.1 \d+|<.*?>/g)
+        .join()
+        .replaceAll('HTTP/1.1 ', ''),
+    ).toBe('100,200,</a of 1>,100,200,</b of 2>,100,200,</c of 3>');
+  });
+
+  test('with 30,000 headers is refused, and as many trailers break no link', async () => {
+    const lines = 'a:\r\n'.repeat(30_000);
+    expect(await raw(`GET / HTTP/1.0\r\n${lines}b:`)).toContain('"code":"too_large"');
+    const head = 'POST / HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nTransfer-Encoding: chunked';
+    expect(await raw(head, `0\r\n${lines}\r\n`)).toMatch(/^HTTP\/1.1 (200|413)/);
+    expect(caller.stdout).not.toContain('a link broke');
+  });
+
+  test('in HTTP/1.0 is reset if its response breaks off, since a close would pass for the end', async () => {
+    let answer;
+    owner.app.handle = (_request, response) => (answer = response).write('half');
+    const socket = connect(Number(new URL(caller.url).port), '127.0.0.1');
+    socket.write(`GET / HTTP/1.0\r\nRingside-Key: ${key}\r\n\r\n`);
+    socket.on('data', (bytes) => bytes.includes('half') && answer.destroy());
+    await expect(once(socket, 'end')).rejects.toThrow('ECONNRESET');
   });
 
   test.for([

@@ -32,6 +32,7 @@ test.for([
   ['/v1/route/a/b', { 'Ringside-Key': 'a' }, 'missing_key'],
   ['/docs//edit', {}, 'invalid_key'],
   ['/docs/%zz', {}, 'invalid_key'],
+  ['/docs/a/%2E./b', {}, 'invalid_key'],
   ['/?room=', {}, 'invalid_key'],
   ['/?room=a&r%6Fom=b', {}, 'invalid_key'],
   ['/', { 'X-Tenant': ['a', 'b'] }, 'invalid_key'],

@@ -20,7 +20,7 @@ function read(chunks: Buffer[], isServer: boolean) {
 function startRelay() {
   const [toApp, toCaller, outcomes] = [[], [], []];
   const relay = new WebSocketRelay(
-    { write: (chunk) => toApp.push(chunk) },
+    { write: (chunk) => toApp.push(chunk), resume() {} },
     { onData: (chunk) => toCaller.push(chunk) },
     (outcome) => outcomes.push(outcome),
   );
