@@ -14,8 +14,7 @@ export function sidecarCommand(): Command {
 }
 
 async function run(flags: Record<string, string>): Promise<void> {
-  // V8's young generation would grow to 32 MiB and more, and its limit can be set only before Node starts.
-  setFlagsFromString('--semi-space-growth-factor=1');
+  keepHeapSmall();
   const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
   const settings = await loadSettings(flags, process.env);
   const { createLogger } = await import('../sidecar/telemetry/logger.ts');
@@ -27,4 +26,13 @@ async function run(flags: Record<string, string>): Promise<void> {
   log.info({ signal: await signalled }, 'leaving');
   await sidecar.stop();
   process.exit(0);
+}
+
+/**
+ * V8 sizes its heap for a whole machine, and there is a sidecar in every pod. The heap's limits can be
+ * set only before Node starts, but these two are read each time that it would grow.
+ */
+function keepHeapSmall(): void {
+  setFlagsFromString('--semi-space-growth-factor=1');
+  setFlagsFromString('--heap-growing-percent=40');
 }

@@ -81,13 +81,18 @@ export async function pace(
   return calls.length;
 }
 
-/** Small requests at 1,000 a second. Returns the milliseconds that each took. */
+/** Small requests at 1,000 a second. Returns the milliseconds that each took, any wait for a connection included. */
 export async function latencies(port: number, seconds: number): Promise<number[]> {
-  const idle: Socket[] = [];
+  const sockets = Array.from({ length: CONNECTIONS }, () =>
+    connect({ host: '127.0.0.1', port, noDelay: true }),
+  );
+  await Promise.all(sockets.map((socket) => once(socket, 'connect')));
+  const idle = [...sockets];
+  const waiting: ((socket: Socket) => void)[] = [];
   const samples: number[] = [];
   const send = async (): Promise<void> => {
     const startedAtMs = performance.now();
-    const socket = idle.pop() ?? connect({ host: '127.0.0.1', port, noDelay: true });
+    const socket = idle.pop() ?? (await new Promise<Socket>((resolve) => waiting.push(resolve)));
     socket.write(`GET / HTTP/1.1\r\nHost: localhost\r\n${KEY_HEADER}\r\n\r\n`);
     let reply = '';
     while (!reply.includes('hello, world')) {
@@ -95,9 +100,11 @@ export async function latencies(port: number, seconds: number): Promise<number[]
       if (!reply.startsWith('HTTP/1.1 200')) throw new Error(`a request failed: ${reply}`);
     }
     samples.push(performance.now() - startedAtMs);
-    idle.push(socket);
+    const next = waiting.shift();
+    if (next) next(socket);
+    else idle.push(socket);
   };
   await pace(send, (sent) => sent >= seconds * 1000);
-  for (const socket of idle) socket.destroy();
+  for (const socket of sockets) socket.destroy();
   return samples;
 }

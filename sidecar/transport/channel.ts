@@ -1,10 +1,13 @@
 import type { TLSSocket } from 'node:tls';
-import { FRAME_HEADER_BYTES, FrameReader, NO_BYTES, writeFrame, type FrameHandler } from './frames.ts';
+import { FRAME_HEADER_BYTES, FrameReader, NO_BYTES, writeFrameHeader, type FrameHandler } from './frames.ts';
 
 const KEEP_ALIVE_MS = 60_000;
 const LINGER_MS = 2000;
 /** Flow control keeps an honest peer far below this. */
 const MAX_UNSENT_BYTES = 256 * 1024 * 1024;
+
+/** A larger payload is written as it is. A copy would wait for the garbage collector, and pile up. */
+const MAX_COPIED_BYTES = 4096;
 
 /** Frames over one TLS socket. All that is sent in one turn of the event loop becomes one write. */
 export class Channel {
@@ -35,11 +38,11 @@ export class Channel {
     socket.on('close', () => this.onClose(this.#error));
   }
 
-  /** `payload` is read at the end of this turn, and must not change before. */
+  /** `payload` is read later, and must not change. */
   send(type: number, streamId = 0, payload: Uint8Array = NO_BYTES): void {
     if (this.#batch.length === 0) setImmediate(this.#flush);
     this.#batch.push({ type, streamId, payload });
-    this.#batchBytes += FRAME_HEADER_BYTES + payload.length;
+    this.#batchBytes += FRAME_HEADER_BYTES + (payload.length > MAX_COPIED_BYTES ? 0 : payload.length);
   }
 
   /** Closes once the peer has read what was sent, or else after `lingerMs`. */
@@ -57,15 +60,29 @@ export class Channel {
   }
 
   readonly #flush = (): void => {
-    if (this.#batch.length === 0) return;
+    const { socket } = this;
+    const batch = this.#batch;
     const bytes = Buffer.allocUnsafe(this.#batchBytes);
-    let at = 0;
-    for (const { type, streamId, payload } of this.#batch)
-      at = writeFrame(bytes, at, type, streamId, payload);
     this.#batch = [];
     this.#batchBytes = 0;
-    if (this.socket.writableLength > MAX_UNSENT_BYTES)
-      this.destroy(new Error('the peer has stopped reading'));
-    else if (this.socket.writable) this.socket.write(bytes);
+    if (socket.writableLength > MAX_UNSENT_BYTES)
+      return this.destroy(new Error('the peer has stopped reading'));
+    if (!socket.writable) return;
+    socket.cork();
+    let [start, at] = [0, 0];
+    for (const { type, streamId, payload } of batch) {
+      writeFrameHeader(bytes, at, type, streamId, payload.length);
+      at += FRAME_HEADER_BYTES;
+      if (payload.length <= MAX_COPIED_BYTES) {
+        bytes.set(payload, at);
+        at += payload.length;
+      } else {
+        socket.write(bytes.subarray(start, at));
+        socket.write(payload);
+        start = at;
+      }
+    }
+    if (start < at) socket.write(bytes.subarray(start));
+    socket.uncork();
   };
 }

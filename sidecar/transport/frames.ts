@@ -32,18 +32,16 @@ export type FrameHandler = (type: number, streamId: number, payload: Buffer) => 
 /** The other end broke the link's rules. */
 export class ProtocolError extends Error {}
 
-export function writeFrame(
+export function writeFrameHeader(
   target: Buffer,
   at: number,
   type: number,
   streamId: number,
-  payload: Uint8Array,
-): number {
+  payloadBytes: number,
+): void {
   target[at] = type;
-  target.writeUIntBE(payload.length, at + 1, 3);
+  target.writeUIntBE(payloadBytes, at + 1, 3);
   target.writeUInt32BE(streamId, at + 4);
-  target.set(payload, at + FRAME_HEADER_BYTES);
-  return at + FRAME_HEADER_BYTES + payload.length;
 }
 
 /** Cuts a byte stream into frames, whose payloads alias the chunks pushed. */

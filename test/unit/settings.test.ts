@@ -59,7 +59,7 @@ test("a stored Cluster may have a later release's fields, and may have lost a ri
   const stored = JSON.stringify({ kind: 'Cluster', metadata: { uid: 'u' }, spec });
   const settings = await load({ rings: 'a,b' }, {}, stored);
   expect(settings).toMatchObject({ rings: ['a'], spec: { ownership: { minMembers: 2 } } });
-  expect(settings.ignored.map((what) => what.split(' ').at(-1)).sort()).toEqual([
+  expect(settings.ignored.map((what) => what.split(' ').at(-1)).sort((a, b) => a.localeCompare(b))).toEqual([
     'b',
     'gossip.novel',
     'ownership.lease',

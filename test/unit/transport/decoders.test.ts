@@ -10,7 +10,7 @@ import {
   FrameReader,
   MAX_FRAME_PAYLOAD_BYTES,
   ProtocolError,
-  writeFrame,
+  writeFrameHeader,
 } from '../../../sidecar/transport/frames.ts';
 import { exchangeGreetings } from '../../../sidecar/transport/greeting.ts';
 import { MAX_DEPTH, isWellNested } from '../../../sidecar/transport/nesting.ts';
@@ -55,8 +55,9 @@ describe('FrameReader', () => {
 
   function encode(frames) {
     const encoded = frames.map(([type, id, payload]) => {
-      const target = Buffer.alloc(FRAME_HEADER_BYTES + payload.length);
-      return target.subarray(0, writeFrame(target, 0, type, id, payload));
+      const header = Buffer.alloc(FRAME_HEADER_BYTES);
+      writeFrameHeader(header, 0, type, id, payload.length);
+      return Buffer.concat([header, payload]);
     });
     return Buffer.concat(encoded);
   }
