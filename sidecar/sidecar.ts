@@ -14,8 +14,10 @@ import { readTextFile } from './config/text-file.ts';
 import { watchFile } from './config/watch-file.ts';
 import { openKeyringFile } from './crypto/keyring-file.ts';
 import { ANY_INSTANCE, Sealer, randomInstance } from './crypto/sealer.ts';
+import { depart } from './departure.ts';
 import { createDiscovery } from './discovery/discovery.ts';
 import type { Joinable } from './discovery/seeder.ts';
+import { UserError } from './errors/user-error.ts';
 import type { Member } from './membership/core/member.ts';
 import { Membership } from './membership/membership.ts';
 import { NameGuard } from './membership/name-guard.ts';
@@ -44,12 +46,6 @@ import { findOwnAddress } from './transport/own-address.ts';
 
 /** The longest that silent seeds, or a slow first check of the app, hold up the first answer. */
 const FIRST_ROUND_MS = 1000;
-/** The longest that a member that has handed off its keys waits for the requests that came in through it. */
-const LAST_REQUESTS_MS = 10_000;
-/** Callers that were busy get this long to send on their open connections, and be told to close them. */
-const LULL_MS = 250;
-/** The longest that it then waits for its peers to finish with their links. */
-const FAREWELL_MS = 1000;
 
 export interface Sidecar {
   metrics: Metrics;
@@ -165,23 +161,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     },
     async stop(): Promise<void> {
       seeder.stop();
-      for (const port of ports) port.windDown();
-      await serving.withdraw();
-      // Only now, since the app acknowledges hand-offs through the API.
-      for (const port of ports) port.stopAccepting();
-      const isFinished = (): boolean => {
-        router.dismissStreams();
-        return router.inFlight === 0 && performance.now() - router.lastAtMs >= LULL_MS;
-      };
-      const dueMs = performance.now() + LAST_REQUESTS_MS;
-      await until(isFinished, dueMs);
-      membership.leave();
-      // A request already on its way here is refused, and re-routed. A closed link would leave it in doubt.
-      for (const link of links.all) link.retire();
-      // The end of a response may still be on its way to a slow reader.
-      await until(() => ![...links.all].some((link) => link.hasStreams), dueMs);
-      await until(() => links.all.size === 0, performance.now() + FAREWELL_MS);
-      links.close();
+      await depart({ ports, serving, ownership, deliveries, router, membership, links });
       await datagrams.close();
     },
   };
@@ -220,13 +200,12 @@ function joinable(membership: Membership, names: NameGuard): Joinable {
 /** The cipher is the one setting that follows the config file. The rest wait for the next start. */
 function followCipher(path: string, sealers: Sealer[], log: Logger): void {
   const what = 'config file';
-  const apply = async (): Promise<void> => {
+  const apply = async (text: string): Promise<void> => {
+    // As a failed `render > FILE` leaves it.
+    if (text.trim() === '') throw new UserError(`${path} is empty`);
     const { cipher } = (await loadSpec(path)).encryption;
     for (const sealer of sealers) sealer.cipher = cipher;
+    log.info({ cipher }, 'only the cipher follows the config file; other settings wait for the next start');
   };
   watchFile({ path, what, text: readTextFile(path, what), log, apply });
-}
-
-async function until(isDone: () => boolean, deadlineMs: number): Promise<void> {
-  while (!isDone() && performance.now() < deadlineMs) await sleep(5);
 }

@@ -24,14 +24,12 @@ const saverName = identifier(63);
 
 /** The stream of this member's partitions, and the app's acknowledgements. `instance` is this member's. */
 export function ownershipRoutes(ownership: Ownership, spec: Spec, instance: string): Routes {
-  const streams = new Set<EventStream>();
   // With the instance in it, an acknowledgement meant for an earlier process cannot match.
   const prefix = `${instance}-`;
   const tell = (stream: EventStream, notice: Notice): void => {
     for (const partitions of pagesOf(notice.partitions))
       stream.send(notice.type, dataOf(notice, partitions, prefix));
   };
-  ownership.on('notice', (notice) => streams.forEach((stream) => tell(stream, notice)));
 
   return (api) => {
     api.get(
@@ -49,7 +47,7 @@ export function ownershipRoutes(ownership: Ownership, spec: Spec, instance: stri
         },
       },
       ({ query }, reply) => {
-        if (streams.size >= MAX_OWNERSHIP_READERS) {
+        if (ownership.listenerCount('notice') >= MAX_OWNERSHIP_READERS) {
           throw new Problem('overloaded', `/v1/ownership has ${MAX_OWNERSHIP_READERS} readers.`);
         }
         const { held } = ownership;
@@ -68,9 +66,10 @@ export function ownershipRoutes(ownership: Ownership, spec: Spec, instance: stri
           });
         });
         for (const notice of ownership.pending) tell(stream, notice);
-        streams.add(stream);
+        const onNotice = (notice: Notice): void => tell(stream, notice);
+        ownership.on('notice', onNotice);
         reply.raw.on('close', () => {
-          streams.delete(stream);
+          ownership.off('notice', onNotice);
           unsubscribe?.();
         });
       },

@@ -1,4 +1,4 @@
-import { isIPv6 } from 'node:net';
+import { isIPv4, isIPv6 } from 'node:net';
 
 export interface HostPort {
   host: string;
@@ -7,7 +7,8 @@ export interface HostPort {
 
 export const DEFAULT_PORTS = { api: 7400, peer: 7401, metrics: 7402, ingress: 7403 } as const;
 
-const HOST_NAME = /^[\w.-]{1,253}$/;
+/** The last label has a letter, since resolvers would read a bare number, such as a stray port, as an address. */
+const HOST_NAME = /^(?=.{1,253}$)([\w-]+\.)*(?=[\d_-]*[a-z])[\w-]+\.?$/i;
 
 /** Reads `host:port` or `[v6]:port`; with `defaultPort`, a bare host too. Nothing if it is neither. */
 export function parseAddress(text: string, defaultPort?: number): HostPort | undefined {
@@ -15,7 +16,7 @@ export function parseAddress(text: string, defaultPort?: number): HostPort | und
     ? [text, text]
     : (/^(?:\[([^\]]+)\]|([^:]+))(?::(\d{1,5}))?$/.exec(text) ?? []);
   const port = digits === undefined ? defaultPort : Number(digits);
-  const hostIsValid = bracketed === undefined ? HOST_NAME.test(plain) : isIPv6(bracketed);
+  const hostIsValid = bracketed === undefined ? isIPv4(plain) || HOST_NAME.test(plain) : isIPv6(bracketed);
   if (!hostIsValid || port === undefined || port < 1 || port > 65_535) return undefined;
   return { host: bracketed ?? plain, port };
 }

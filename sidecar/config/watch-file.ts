@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { messageOf } from '../errors/user-error.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import { readTextFile } from './text-file.ts';
@@ -22,7 +23,10 @@ export interface WatchedFile {
 export function watchFile({ path, what, text, log, apply }: WatchedFile): void {
   let lastText: string | undefined = text;
   let lastFault: string | undefined;
+  let hasExisted = existsSync(path);
   const poll = async (): Promise<void> => {
+    hasExisted ||= existsSync(path);
+    if (!hasExisted) return;
     const previous = lastText;
     // If the read fails, whatever is read next is news, so the log says that the fault is over.
     lastText = undefined;

@@ -9,6 +9,7 @@ const SHORTEST_WAIT_MS = 50;
 /** A member that is alone tries harder than one that is only looking for another half of its ring. */
 const ALONE = { resolveEveryMs: 1000, retryWithinMs: 2000 };
 const IN_A_RING = { resolveEveryMs: 5000, retryWithinMs: 10_000 };
+const LONGEST_REVISIT_MS = 300_000;
 const JOINS_PER_ROUND = 4;
 const MAX_JOINS = 16;
 /** About this many members of a ring try an unknown seed in a round, however large the ring. */
@@ -37,6 +38,8 @@ interface Attempt {
   endedAtMs: number;
   /** A name's addresses, or the instance at an address. A failure leaves them as they were. */
   found: string[];
+  /** How many joins in a row have ended as the one before did. */
+  repeats: number;
   /** `sinceMs` is when it first failed, of the failures in a row. */
   failure?: { fault: SeedFault; sinceMs: number } | undefined;
 }
@@ -121,17 +124,17 @@ export class Seeder {
     const known = new Set(live.flatMap(({ instance, address }) => [instance, address]));
     const due: [string, Attempt][] = [];
     for (const [address, attempt] of this.#addresses) {
-      if (known.has(address) || attempt.found.some((instance) => known.has(instance))) {
-        attempt.failure = undefined;
-        continue;
-      }
-      // A load balancer that led back here may lead elsewhere next time, which matters only when alone.
       const ledHere = attempt.failure?.fault.kind === 'self';
-      const { retryWithinMs } = isAlone && !ledHere ? ALONE : IN_A_RING;
-      const isOurTurn = isAlone || (!ledHere && Math.random() * live.length < MEMBERS_PER_SEED);
+      const ledToRing = ledHere || attempt.found.some((instance) => known.has(instance));
+      if (known.has(address)) attempt.failure = undefined;
+      const isOurTurn = !known.has(address) && Math.random() * live.length < MEMBERS_PER_SEED;
       // One that was joined, and has since gone, may be back already.
-      if (isOurTurn && isDue(attempt, nowMs, attempt.failure ? retryWithinMs : ROUND_MS))
-        due.push([address, attempt]);
+      const { retryWithinMs } = isAlone && !ledHere ? ALONE : IN_A_RING;
+      const isTime =
+        ledToRing && !isAlone
+          ? !attempt.isRunning && nowMs - attempt.endedAtMs >= revisitMs(attempt, live.length)
+          : isDue(attempt, nowMs, attempt.failure ? retryWithinMs : ROUND_MS);
+      if (isOurTurn && isTime) due.push([address, attempt]);
     }
     const running = [...this.#addresses.values()].filter((attempt) => attempt.isRunning).length;
     for (let starts = Math.min(JOINS_PER_ROUND, MAX_JOINS - running); starts > 0; starts--) {
@@ -142,7 +145,9 @@ export class Seeder {
 
   async #join(address: string, attempt: Attempt): Promise<void> {
     const joining = this.#options.ring.join(address).then((instance) => [instance]);
+    const before = outcomeOf(attempt);
     await run(attempt, joining, dialFault);
+    attempt.repeats = outcomeOf(attempt) === before ? attempt.repeats + 1 : 0;
     // At the start, one step leads straight to the next.
     if (this.#onFirstRoundOver) this.refresh();
   }
@@ -156,7 +161,7 @@ export class Seeder {
       this.#onFirstRoundOver = undefined;
     }
     if (isAlone) this.#solitude.observe(this.#faults());
-    else this.#solitude.end();
+    else this.#solitude.end(this.#faults());
   }
 
   #faults(): Map<string, SeedFault> {
@@ -170,6 +175,21 @@ export class Seeder {
 /** A wait in proportion to the time so far, so a seed is found at most a quarter later than it came. */
 function backoffMs(soFarMs: number, longestMs: number): number {
   return Math.min(longestMs, Math.max(SHORTEST_WAIT_MS, soFarMs / 4));
+}
+
+/**
+ * A seed that led into this ring by an address that is no member's may be a load balancer, and lead to
+ * another ring next time. Each equal answer makes it likelier to be just another address of one member.
+ */
+function revisitMs({ repeats }: Attempt, members: number): number {
+  return (
+    Math.min(LONGEST_REVISIT_MS, IN_A_RING.resolveEveryMs * 2 ** repeats) *
+    Math.max(1, members / MEMBERS_PER_SEED)
+  );
+}
+
+function outcomeOf({ failure, found }: Attempt): string {
+  return failure?.fault.kind ?? found.join();
 }
 
 function isDue({ isRunning, endedAtMs, failure }: Attempt, nowMs: number, longestMs: number): boolean {
@@ -197,6 +217,7 @@ function track(attempts: Map<string, Attempt>, keys: string[]): void {
   const wanted = new Set(keys);
   for (const key of attempts.keys()) if (!wanted.has(key)) attempts.delete(key);
   for (const key of wanted) {
-    if (!attempts.has(key)) attempts.set(key, { isRunning: false, endedAtMs: -Infinity, found: [] });
+    if (!attempts.has(key))
+      attempts.set(key, { isRunning: false, endedAtMs: -Infinity, found: [], repeats: 0 });
   }
 }

@@ -57,9 +57,14 @@ export class Solitude {
     this.#log.warn(`this member is alone: ${this.explain(new Map(news))}`);
   }
 
-  end(): void {
+  /** Called at each round in which it has company. A seed that refuses it may belong to a second ring. */
+  end(faults: ReadonlyMap<string, SeedFault>): void {
+    if (this.#sinceMs !== undefined) this.#warnedKinds.clear();
     this.#sinceMs = undefined;
-    this.#warnedKinds.clear();
+    const news = [...faults].filter(([, { kind }]) => !this.#warnedKinds.has(kind) && kind !== 'absent');
+    for (const [, { kind }] of news) this.#warnedKinds.add(kind);
+    if (news.length > 0)
+      this.#log.warn(`a seed is not in this member's ring: ${this.explain(new Map(news))}`);
   }
 
   /** A seed that refuses says more than one that is simply not there, so it comes first. */

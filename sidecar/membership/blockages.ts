@@ -60,7 +60,7 @@ export class Blockages {
   }
 
   #warn(protocol: Protocol, consequence: string): void {
-    const message = `${protocol.toUpperCase()} to the peer port seems blocked, and ${consequence}; allow both UDP and TCP`;
+    const message = `${protocol.toUpperCase()} to the peer port seems blocked, and ${consequence}; allow both UDP and TCP, and check that every member has this one's primary key`;
     this.#warnings.warn(`blocked ${protocol}`, { protocol }, message);
   }
 }

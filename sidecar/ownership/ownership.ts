@@ -94,6 +94,11 @@ export class Ownership extends EventEmitter<OwnershipEvents> {
     return owned.plus(releasing);
   }
 
+  /** Whether any subscriber is waiting to hear of a hand-off. */
+  get isFollowed(): boolean {
+    return this.savers.names.length > 0 || this.listenerCount('notice') > 0;
+  }
+
   get pending(): Notice[] {
     return this.#core.pending;
   }

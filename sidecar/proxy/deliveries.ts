@@ -71,6 +71,10 @@ export class Deliveries implements DeliveryListener {
     return this.#active.size - this.#streams;
   }
 
+  get isIdle(): boolean {
+    return this.#active.size + this.#waitingRoom.size === 0;
+  }
+
   /** `from` is the name of the member at which the request came in. */
   deliver(head: RequestHead, from: string, downstream: Downstream): Upstream | Failure {
     return (

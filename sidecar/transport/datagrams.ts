@@ -1,10 +1,10 @@
 import { createSocket, type Socket } from 'node:dgram';
-import { lookup } from 'node:dns';
 import { isIP, isIPv6 } from 'node:net';
 import { formatAddress, parseAddress, type HostPort } from '../config/address.ts';
 import { REJECTIONS, type Sealer } from '../crypto/sealer.ts';
 import type { Counter, Metrics } from '../telemetry/metrics.ts';
 import type { ThrottledLog } from '../telemetry/throttled-log.ts';
+import { HostCache } from './host-cache.ts';
 import { whenListening } from './listen.ts';
 
 export interface DatagramsOptions {
@@ -22,6 +22,7 @@ export class Datagrams {
   readonly #datagrams: Counter<'direction'>;
   readonly #bytes: Counter<'direction'>;
   readonly #rejected: Counter<'reason'>;
+  readonly #hosts = new HostCache((error) => this.#warn(error));
   #socket: Socket | undefined;
   /** For peers of the IP version that the bound address cannot reach. They answer to the peer port. */
   #otherVersionSocket: Socket | undefined;
@@ -65,10 +66,9 @@ export class Datagrams {
     const datagram = this.#options.sealer.seal(to.instance, payload);
     this.#count('sent', datagram);
     if (isIP(target.host)) return this.#transmit(datagram, target);
-    lookup(target.host, { all: true }, (error, found) => {
-      if (error) return this.#warn(error);
-      const chosen = found.find(({ family }) => family === isIP(this.#options.bind.host)) ?? found[0];
-      if (chosen) this.#transmit(datagram, { host: chosen.address, port: target.port });
+    this.#hosts.find(target.host, (found) => {
+      const chosen = found.find((address) => isIP(address) === isIP(this.#options.bind.host)) ?? found[0];
+      if (chosen) this.#transmit(datagram, { host: chosen, port: target.port });
     });
   }
 

@@ -75,6 +75,7 @@ test("a client does not take the Cluster's app for its own", async () => {
 });
 
 test.for([
+  [{ seeds: '10.0.0.1 7401' }, undefined, '--seeds is "10.0.0.1 7401"; allowed: HOST:PORT'],
   [{}, 'app: {port: 7400}', "the app's port and --api-port are both 7400"],
   [{}, 'kind: Cluster\nspce: {}', 'has the unknown field "spce"'],
   [{}, 'kind: Cluster\n---\nkind: Deployment', 'several YAML documents'],

@@ -29,9 +29,10 @@ export class NameClaims {
     if (!holder || holder === table.self) return this.#answer(instance, holder);
     const waiting = this.#waiting.get(holder.instance) ?? new Set();
     this.#waiting.set(holder.instance, waiting.add(instance));
-    // An address has one process at a time. But the greeting of an earlier one may have been delayed.
-    if (holder.address === address && isOlder(holder, newcomer)) this.onMissed(holder);
-    else this.#prober.probe(holder);
+    if (holder.address !== address || !isOlder(holder, newcomer)) return this.#prober.probe(holder);
+    // An address has one process at a time, so a moment will do. But the newcomer may merely have copied it.
+    const [onAck, onSilence] = [() => this.onAnswered(holder), () => this.onMissed(holder)];
+    this.#prober.ping({ target: holder, onAck, onSilence, patienceMs: this.#context.momentMs });
   }
 
   onAnswered(holder: Member): void {

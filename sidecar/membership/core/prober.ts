@@ -25,6 +25,8 @@ interface Errand {
   target: Peer;
   onAck(): void;
   onSilence?(): void;
+  /** The wait for `onSilence`. The default leaves time for a nack to arrive before the asker's deadline. */
+  patienceMs?: number;
 }
 
 export interface ProbeListener {
@@ -63,6 +65,8 @@ export class Prober {
     this.#isSuccessorsTurn = !this.#isSuccessorsTurn;
     const target = (this.#isSuccessorsTurn ? this.#successor() : undefined) ?? this.#nextTarget();
     if (target) this.probe(target);
+    // Alone, it has no probe by which to recover.
+    else health.improve();
   }
 
   /** Ends in one call of the listener. */
@@ -81,8 +85,8 @@ export class Prober {
     if (this.#errands.size >= MAX_PROBES) return;
     const sequence = this.#ping(errand.target, context.via);
     this.#errands.set(sequence, errand);
-    // Early enough for a nack to arrive before the asker's deadline.
-    if (errand.onSilence) context.schedule({ type: 'nack', sequence }, context.settings.probeTimeoutMs * 0.7);
+    const { patienceMs = context.settings.probeTimeoutMs * 0.7 } = errand;
+    if (errand.onSilence) context.schedule({ type: 'nack', sequence }, patienceMs);
     context.schedule({ type: 'relayDeadline', sequence }, context.settings.probeTimeoutMs * 2);
   }
 

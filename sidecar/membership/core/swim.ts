@@ -339,11 +339,13 @@ export class Swim {
    * others have reaped. It starts afresh, so as not to bring them back.
    */
   #forgetAllIfCutOff(): void {
-    const { table, settings, nowMs } = this.#context;
+    const { table, settings, health, nowMs } = this.#context;
     const silenceMs = nowMs - this.#context.heardAtMs;
     if (table.live.length === 1) this.#context.heardAtMs = nowMs;
     if (table.live.length === 1 || silenceMs < settings.tombstoneTtlMs / 2) return;
-    if (silenceMs < suspicionTimeoutMs(settings, table.live.length, 0)) return;
+    // It may be the others that are silent, and they must first have had time to die in the ordinary way.
+    const detectionMs = 2 * (settings.probeIntervalMs + settings.probeTimeoutMs) * health.multiplier;
+    if (silenceMs < detectionMs + suspicionTimeoutMs(settings, table.live.length, 0)) return;
     this.#context.count('absence');
     for (const member of table.members()) {
       if (member === table.self || !isLive(member)) continue;

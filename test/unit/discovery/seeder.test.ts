@@ -87,13 +87,13 @@ describe('retrying', () => {
     expect(world.dials).toEqual([SEED]);
   });
 
-  test('a seed that is in the ring under another address is left alone, until it has gone', async () => {
+  test('a seed that is in the ring under another address is tried at once when that member has gone', async () => {
     const world = worldOf([SEED], { [SEED]: 'peer' });
     await pass(60_000);
-    expect(world.dials).toHaveLength(1);
+    world.dials = [];
     world.peers = [];
     await pass(500);
-    expect(world.dials).toHaveLength(2);
+    expect(world.dials).toHaveLength(1);
   });
 
   test('a member of a ring tries a dead seed about every 10 s, and merges with what appears there', async () => {
@@ -101,10 +101,10 @@ describe('retrying', () => {
     await pass(60_000);
     world.dials = [];
     await pass(100_000);
-    expect(world.dials).toHaveLength(10);
+    expect(world.dials.filter((address) => address === SEED)).toHaveLength(10);
     world.answers[SEED] = 'other half';
     await pass(10_500);
-    expect(world.peers).toHaveLength(2);
+    expect(world.peers.map(({ instance }) => instance)).toContain('other half');
   });
 
   test('a load balancer that once led back to this member is tried again, and is no fault', async () => {
@@ -114,6 +114,25 @@ describe('retrying', () => {
     world.answers[SEED] = 'peer';
     await pass(10_500);
     expect(world.peers).toHaveLength(1);
+  });
+
+  test('M2: a load balancer that led into this ring is tried again, ever less often while its answer is the same', async () => {
+    const world = worldOf([SEED], { [SEED]: 'neighbour' });
+    await pass(1000);
+    world.answers[SEED] = 'stranger';
+    await pass(6000);
+    expect(world.peers.map(({ instance }) => instance)).toEqual(['neighbour', 'stranger']);
+    await pass(HOUR_MS);
+    expect(world.dials.length).toBeLessThan(20);
+  });
+
+  test('a seed that refuses a member that has company is warned of, once', async () => {
+    const refusal = new LinkRefusedError({ code: 'duplicate_name', detail: 'taken' }, 'peer');
+    const world = worldOf([SEED], { [SEED]: 'neighbour', '10.0.0.3:7401': refusal });
+    await pass(1000);
+    world.seeds.push('10.0.0.3:7401');
+    await pass(60_000);
+    expect(world.warnings).toEqual([expect.stringContaining('seed 10.0.0.3:7401: duplicate_name')]);
   });
 
   test('the addresses of a name outlast a failure of DNS', async () => {

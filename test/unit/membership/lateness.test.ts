@@ -34,11 +34,21 @@ test('a late sync from a member that left and was forgotten does not bring it ba
 });
 
 test.each([
-  ['its successor condemns it at once', 1, 'dead'],
+  ['its successor condemns it, if it is silent for a moment', 1, 'dead'],
   ['its predecessor, delayed, does not', -1, 'alive'],
 ])("at a member's address, the greeting of %s", (_claim, laterMs, state) => {
   const driver = new Driver(3);
   const { name, address, startedAtMs } = peer(1);
   driver.step('vet', peer(9, { name, address, startedAtMs: startedAtMs + laterMs }));
+  driver.advance(101);
   expect(driver.stateOf(1)).toBe(state);
+});
+
+test("a newcomer that has copied a member's name and address is refused when the member answers", () => {
+  const driver = new Driver(3);
+  const { name, address, startedAtMs } = peer(1);
+  driver.step('vet', peer(9, { name, address, startedAtMs: startedAtMs + 1 }));
+  driver.ack(driver.sent('ping').at(-1));
+  driver.advance(101);
+  expect(driver.stateOf(1)).toBe('alive');
 });

@@ -45,8 +45,8 @@ test.runIf(hasIPv6)(
   async () => {
     const [a, b] = await Promise.all([startEnd({ host: `::ffff:${HOST}` }), startEnd()]);
     a.datagrams.send(b, Buffer.from('by address'));
-    // The resolver reads this short form itself, as a name with only an IPv4 address.
-    a.datagrams.send({ ...b, address: `127.1:${b.port}` }, Buffer.from('by name'));
+    // The resolver reads this hexadecimal form itself, as a name with only an IPv4 address.
+    a.datagrams.send({ ...b, address: `0x7f000001:${b.port}` }, Buffer.from('by name'));
     b.datagrams.send(a, Buffer.from('back'));
     await eventually(() => expect(b.heard.map(([text]) => text)).toEqual(['by address', 'by name']));
     await eventually(() => expect(a.heard).toEqual([['back', b.address]]));
