@@ -1,7 +1,7 @@
-import { setFlagsFromString } from 'node:v8';
 import { Command } from 'commander';
 import { loadSettings } from '../sidecar/config/load.ts';
 import { memberOptions } from '../sidecar/config/settings.ts';
+import { holdHeap } from './heap.ts';
 
 export function sidecarCommand(): Command {
   const command = new Command('sidecar')
@@ -14,7 +14,7 @@ export function sidecarCommand(): Command {
 }
 
 async function run(flags: Record<string, string>): Promise<void> {
-  keepHeapSmall();
+  const letHeapGrow = holdHeap();
   const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
   const settings = await loadSettings(flags, process.env);
   const { createLogger } = await import('../sidecar/telemetry/logger.ts');
@@ -23,16 +23,8 @@ async function run(flags: Record<string, string>): Promise<void> {
   for (const what of settings.ignored) log.warn(`ignoring ${what}`);
   const sidecar = await createSidecar(settings, log);
   await sidecar.start();
+  letHeapGrow();
   log.info({ signal: await signalled }, 'leaving');
   await sidecar.stop();
   process.exit(0);
-}
-
-/**
- * V8 sizes its heap for a whole machine, and there is a sidecar in every pod. The heap's limits can be
- * set only before Node starts, but these two are read each time that it would grow.
- */
-function keepHeapSmall(): void {
-  setFlagsFromString('--semi-space-growth-factor=1');
-  setFlagsFromString('--heap-growing-percent=40');
 }

@@ -5,6 +5,7 @@ import type { Ownership } from '../ownership/ownership.ts';
 import { partitionOf } from '../placement/partition.ts';
 import type { Placement } from '../placement/placement.ts';
 import type { Metrics, Tally } from '../telemetry/metrics.ts';
+import { ChurnTable } from '../transport/churn-table.ts';
 import type { AppPool } from './app/pool.ts';
 import { Delivery, type DeliveryListener } from './delivery.ts';
 import type { Downstream, Failure, RequestHead, Upstream } from './hop.ts';
@@ -33,8 +34,9 @@ export class Deliveries implements DeliveryListener {
   readonly #instance: string;
   readonly #results: Tally;
   readonly #waitingRoom: WaitingRoom;
-  readonly #active = new Set<Delivery>();
+  readonly #active = new ChurnTable<Delivery>();
   #streams = 0;
+  #lastId = 0;
 
   constructor(options: DeliveriesOptions) {
     const { membership, ownership, metrics } = options;
@@ -92,7 +94,7 @@ export class Deliveries implements DeliveryListener {
   }
 
   onOver(delivery: Delivery, failure: Failure | undefined): void {
-    this.#active.delete(delivery);
+    this.#active.delete(delivery.id);
     if (delivery.kind === 'stream') this.#streams--;
     this.#results.add(failure?.code ?? 'delivered');
     if (isHandedOff(delivery.head)) this.#options.ownership.end(delivery.partition, delivery.kind);
@@ -121,12 +123,19 @@ export class Deliveries implements DeliveryListener {
         `The app of ${this.#name} has ${MAX_DELIVERIES} requests and streams in hand.`,
       );
     }
-    const delivery = new Delivery(head, partition, downstream, this);
-    this.#active.add(delivery);
+    const delivery = new Delivery(this.#newId(), head, partition, downstream, this);
+    this.#active.add(delivery.id, delivery);
     if (isGuarded) ownership.begin(partition, 'request');
     if (head.key) this.hotKeys.record(head.key);
     delivery.send(pool, from);
     return delivery;
+  }
+
+  /** Ids stay small and are used again, which keeps the table an array. */
+  #newId(): number {
+    do this.#lastId = (this.#lastId + 1) % (2 * this.#active.size + 256);
+    while (this.#active.get(this.#lastId));
+    return this.#lastId;
   }
 
   #ownerOf({ ring, key }: RequestHead): { name: string; instance: string } | undefined {
@@ -139,7 +148,7 @@ export class Deliveries implements DeliveryListener {
   }
 
   #cut(partitions: PartitionSet): void {
-    for (const delivery of this.#active) {
+    for (const delivery of this.#active.values()) {
       if (partitions.has(delivery.partition) && isHandedOff(delivery.head)) delivery.cut();
     }
   }
@@ -147,7 +156,7 @@ export class Deliveries implements DeliveryListener {
   /** Other rings have no hand-off, and their streams follow a key as soon as it moves. */
   #cutStrays(): void {
     if (this.#streams === 0 || this.#options.placement.ringNames.length === 1) return;
-    for (const delivery of this.#active) {
+    for (const delivery of this.#active.values()) {
       if (delivery.kind === 'stream' && !isHandedOff(delivery.head)) this.#cutIfStray(delivery);
     }
   }

@@ -20,6 +20,7 @@ export interface DeliveryListener {
 
 /** One request that the app has in hand. */
 export class Delivery implements Upstream, Downstream {
+  readonly id: number;
   readonly head: RequestHead;
   readonly partition: number;
   kind: WorkKind = 'request';
@@ -29,7 +30,14 @@ export class Delivery implements Upstream, Downstream {
   #app: Upstream | undefined;
   #relay: WebSocketRelay | undefined;
 
-  constructor(head: RequestHead, partition: number, downstream: Downstream, listener: DeliveryListener) {
+  constructor(
+    id: number,
+    head: RequestHead,
+    partition: number,
+    downstream: Downstream,
+    listener: DeliveryListener,
+  ) {
+    this.id = id;
     this.head = head;
     this.partition = partition;
     this.#downstream = downstream;

@@ -46,8 +46,8 @@ export function decodeRequestHead(bytes: Buffer): RequestHead {
   };
 }
 
-export function encodeResponseHead({ status, statusText, headers, length }: ResponseHead): Buffer {
-  let text = `${status} ${length ?? '-'} ${statusText}`;
+export function encodeResponseHead({ status, statusText, headers, length, isAlone }: ResponseHead): Buffer {
+  let text = `${status} ${isAlone ? 1 : 0} ${length ?? '-'} ${statusText}`;
   for (const line of headers) text += `\n${line}`;
   return Buffer.from(text, 'latin1');
 }
@@ -55,9 +55,15 @@ export function encodeResponseHead({ status, statusText, headers, length }: Resp
 export function decodeResponseHead(bytes: Buffer): ResponseHead {
   const headers = bytes.toString('latin1').split('\n');
   const first = headers.shift() ?? '';
-  const lengthEnd = first.indexOf(' ', 4);
-  const length = first[4] === '-' ? undefined : Number(first.slice(4, lengthEnd));
-  return { status: Number(first.slice(0, 3)), statusText: first.slice(lengthEnd + 1), headers, length };
+  const lengthEnd = first.indexOf(' ', 6);
+  const length = first[6] === '-' ? undefined : Number(first.slice(6, lengthEnd));
+  return {
+    status: Number(first.slice(0, 3)),
+    statusText: first.slice(lengthEnd + 1),
+    headers,
+    length,
+    isAlone: first[4] === '1',
+  };
 }
 
 export function encodeText(text: string): Buffer {

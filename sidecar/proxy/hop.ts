@@ -33,6 +33,8 @@ export interface ResponseHead {
   headers: string[];
   /** Content-Length, if the app stated one. */
   length: number | undefined;
+  /** Nothing came with it, and the body's first bytes may be long in coming. */
+  isAlone: boolean;
 }
 
 export interface Failure {

@@ -30,7 +30,6 @@ export class HttpReply implements Reply {
   readonly #response: ServerResponse;
   readonly #upstream: Upstream;
   #leftBytes: number;
-  #hasWritten = false;
   #awaitsDrain = false;
 
   /** Throws if Node will not write the head. */
@@ -49,16 +48,10 @@ export class HttpReply implements Reply {
     this.#response = response;
     this.#upstream = upstream;
     this.#leftBytes = length ?? Infinity;
-    process.nextTick(HttpReply.#sendHead, this);
-  }
-
-  /** A stream's first bytes may be long in coming. */
-  static #sendHead(this: void, reply: HttpReply): void {
-    if (!reply.#hasWritten) reply.#response.write(NO_BYTES);
+    if (head.isAlone) response.write(NO_BYTES);
   }
 
   write(chunk: Buffer): boolean {
-    this.#hasWritten = true;
     this.#leftBytes -= chunk.length;
     // The last chunk goes with the end, which for a small response makes one write of it all.
     if (this.#leftBytes === 0) this.#response.end(chunk);
@@ -69,13 +62,11 @@ export class HttpReply implements Reply {
   }
 
   end(trailers: readonly string[]): void {
-    this.#hasWritten = true;
     if (trailers.length > 0) this.#response.addTrailers(pairsOf(trailers));
     if (!this.#response.writableEnded) this.#response.end();
   }
 
   cut(): void {
-    this.#hasWritten = true;
     const response = this.#response;
     if (response.writableEnded) return;
     // Without a length or chunks, an orderly close would mean that the body is whole.

@@ -1,5 +1,6 @@
 import type { ClusterKey } from '../crypto/cluster-keys.ts';
 import type { Channel } from './channel.ts';
+import { ChurnTable } from './churn-table.ts';
 import { Frame, MAX_FRAME_PAYLOAD_BYTES, NO_BYTES, ProtocolError } from './frames.ts';
 import type { Greeting } from './greeting.ts';
 import type { KeyProof } from './key-proof.ts';
@@ -37,7 +38,7 @@ export class Link {
   readonly #options: LinkOptions;
   readonly #channel: Channel;
   readonly #carrier: StreamCarrier;
-  readonly #streams = new Map<number, Stream>();
+  readonly #streams = new ChurnTable<Stream>();
   /** The dialler's ids are odd, and the listener's even. */
   #nextStreamId: number;
   #ownStreams = 0;
@@ -141,7 +142,7 @@ export class Link {
   }
 
   #accept(id: number, payload: Buffer): void {
-    if (this.#isOwn(id) || this.#streams.has(id)) throw new ProtocolError(`stream ${id} cannot be opened`);
+    if (this.#isOwn(id) || this.#streams.get(id)) throw new ProtocolError(`stream ${id} cannot be opened`);
     const stream = this.#add(id);
     const handler = this.#options.handlers.get(payload[0] ?? 0);
     if (!handler) stream.reset(Reset.unknownTopic);
@@ -155,7 +156,7 @@ export class Link {
 
   #add(id: number): Stream {
     const stream = new Stream(this.#carrier, id);
-    this.#streams.set(id, stream);
+    this.#streams.add(id, stream);
     this.#wasUsed = true;
     return stream;
   }

@@ -14,7 +14,7 @@ export interface ParsedHead extends ResponseHead {
 }
 
 /** `text` ends before the empty line. */
-export function parseHead(text: string): ParsedHead {
+export function parseHead(text: string, isAlone: boolean): ParsedHead {
   const lines = text.split('\r\n');
   const first = lines[0] ?? '';
   if (!STATUS_LINE.test(first)) throw new Error(`${quote(first)} is not the status line of HTTP/1.1`);
@@ -23,6 +23,7 @@ export function parseHead(text: string): ParsedHead {
     statusText: first.slice(13),
     headers: [],
     length: undefined,
+    isAlone,
     isChunked: false,
     isPersistent: first[7] === '1',
   };

@@ -76,7 +76,7 @@ export class ResponseParser {
     if (end < 0) return this.#keep(bytes, at);
     const text = bytes.toString('latin1', at, end);
     const isLast = end + mark.length === bytes.length;
-    if (state === 'head') this.#onHead(parseHead(text), isLast);
+    if (state === 'head') this.#onHead(parseHead(text, isLast), isLast);
     else this.#onLine(text, isLast);
     return end + mark.length;
   }

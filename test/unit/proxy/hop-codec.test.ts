@@ -27,6 +27,7 @@ test('heads cross a link unchanged', () => {
   const response = fc.record({
     status: fc.integer({ min: 100, max: 999 }),
     statusText: line,
+    isAlone: fc.boolean(),
     headers: fc.array(line),
     length: fc.option(fc.maxSafeNat(), { nil: undefined }),
   });
