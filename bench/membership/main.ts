@@ -30,6 +30,12 @@ const program = new Command('npm run bench:membership --')
   .option('--partition-sizes <N,…>', 'Members of each cluster that is cut in two, or none', sizeList, [16])
   .option('--trials <N>', 'Times that each fault is tried', whole(1, 100), 4)
   .option('--cuts <N>', 'Times that a cluster is cut in two', whole(1, 100), 3)
+  .option(
+    '--settle <SECONDS>',
+    'The wait after the last join, before anything is measured',
+    whole(1, 3600),
+    15,
+  )
   .option('--idle <SECONDS>', 'How long idle traffic is counted', whole(1, 3600), 60)
   .option('--cut-for <SECONDS>', 'The least that a partition lasts', whole(1, 3600), 60)
   .parse();
@@ -38,6 +44,7 @@ const flags = program.opts<{
   partitionSizes: number[];
   trials: number;
   cuts: number;
+  settle: number;
   idle: number;
   cutFor: number;
 }>();
@@ -62,6 +69,7 @@ async function measure(): Promise<Sample[]> {
     })),
   ];
   const common = {
+    settleMs: flags.settle * 1000,
     idleMs: flags.idle * 1000,
     cutMs: flags.cutFor * 1000,
     turns: new Turns(),

@@ -5,8 +5,6 @@ import type { Measure } from './report.ts';
 import type { State } from './systems.ts';
 import type { Turns } from './turns.ts';
 
-/** Long enough for the gossip about the joins to die down. */
-const SETTLE_MS = 15_000;
 const PAUSE_MS = 3000;
 /** A death that a pause caused is known by then. */
 const AFTER_PAUSE_MS = 10_000;
@@ -17,6 +15,7 @@ export interface Run {
   cluster: Cluster;
   size: number;
   trials: number;
+  settleMs: number;
   idleMs: number;
   cutMs: number;
   turns: Turns;
@@ -36,7 +35,7 @@ export async function boot({ cluster, size }: Run): Promise<void> {
 
 export async function faults(run: Run): Promise<void> {
   const { cluster } = run;
-  await settle(run, SETTLE_MS);
+  await settle(run, run.settleMs);
   await idle(run);
   for (let trial = 0; trial < run.trials; trial++) {
     await pause(run);
@@ -48,7 +47,7 @@ export async function faults(run: Run): Promise<void> {
 
 export async function partitions(run: Run): Promise<void> {
   const { cluster } = run;
-  await settle(run, SETTLE_MS);
+  await settle(run, run.settleMs);
   for (let trial = 0; trial < run.trials; trial++) {
     cluster.cut();
     const held = sleep(run.cutMs + Math.random() * Math.min(run.cutMs, CUT_JITTER_MS));

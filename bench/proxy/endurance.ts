@@ -81,17 +81,15 @@ export async function rollout(rig: Rig): Promise<void> {
   while (pods.length < ROLLOUT_MEMBERS) await addPod();
 
   const agent = new Agent({ keepAlive: true });
-  let [failed, slowestMs, isOver] = [0, 0, false];
+  let [failed, isOver] = [0, false];
   const post = async (index: number): Promise<void> => {
     const pod = pods[index % pods.length];
     if (!pod) return;
-    const startedAtMs = performance.now();
     pod.calls++;
     const reply = await send(pod.sidecar.port, `/${index}`, `room-${index % 1000}`, agent, 'edit')
       .then(text)
       .catch(String);
     pod.calls--;
-    slowestMs = Math.max(slowestMs, performance.now() - startedAtMs);
     if (reply !== 'noted' && failed++ === 0) console.error(reply);
   };
   const sending = pace(post, () => isOver);
@@ -110,24 +108,8 @@ export async function rollout(rig: Rig): Promise<void> {
   agent.destroy();
   const noted = readFileSync(journal, 'utf8').trimEnd().split('\n');
   printTable(
-    [
-      `Replacing all of ${ROLLOUT_MEMBERS} members`,
-      'Sent',
-      'Seen by apps',
-      'Failed',
-      'Duplicated',
-      'Slowest',
-    ],
-    [
-      [
-        'POSTs at 1,000 a second',
-        sent,
-        noted.length,
-        failed,
-        noted.length - new Set(noted).size,
-        `${slowestMs.toFixed(0)} ms`,
-      ],
-    ],
+    [`Replacing all of ${ROLLOUT_MEMBERS} members`, 'Sent', 'Seen by apps', 'Failed', 'Duplicated'],
+    [['POSTs at 1,000 a second', sent, noted.length, failed, noted.length - new Set(noted).size]],
   );
 }
 
