@@ -8,7 +8,7 @@ import { ResponseParser } from '../../../sidecar/proxy/app/response-parser.ts';
 function parse(bytes: Buffer, sizes: number[] = [], method = 'GET') {
   const seen = { heads: [], body: '', trailers: undefined, isPersistent: undefined };
   const parser = new ResponseParser({
-    onHead: ({ isAlone: _, ...head }) => seen.heads.push(head),
+    onHead: (head) => seen.heads.push({ ...head, isAlone: undefined }),
     onBody: (chunk) => (seen.body += chunk.toString('latin1')),
     onComplete: (trailers, isPersistent) => Object.assign(seen, { trailers, isPersistent }),
   });
