@@ -188,7 +188,12 @@ test('events that answer a POST are waited for, like any other response', async 
 });
 
 test('callers that are busy on a leaving member are told to close, and none is cut off', async () => {
-  const { giver, key } = await startPair();
+  const { giver, taker, key } = await startPair();
+  // This keeps it from exiting, should the callers below be kept off the processor.
+  let held;
+  taker.app.handle = (request, response) => (request.url === '/held' ? (held = response) : response.end());
+  const heldReply = giver.route(await giver.keyOf(taker), '/held');
+  await expect.poll(() => held).toBeDefined();
   const callUntilToldToClose = async (index) => {
     const agent = new Agent({ keepAlive: true });
     for (let count = 0; count < 100_000; count++) {
@@ -198,7 +203,8 @@ test('callers that are busy on a leaving member are told to close, and none is c
     }
   };
   expect(await Promise.all([0, 1, 2, 3].map(callUntilToldToClose))).toEqual([200, 200, 200, 200]);
-  expect(await giver.exited).toBe(0);
+  held.end();
+  expect([(await heldReply).status, await giver.exited]).toEqual([200, 0]);
 });
 
 test('a full queue answers 503 with Retry-After, and what it holds is delivered in the end', async () => {

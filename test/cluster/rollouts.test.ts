@@ -81,15 +81,16 @@ test('R2: replacing every member under load fails no request, repeats none, and 
   const watch = watchOverlaps();
   const seen: string[] = [];
   const add = async () => {
-    const member = await cluster.add();
-    member.app.handle = async (request, response) => {
-      const leave = watch.enter(request.headers['ringside-key'], member.name);
+    const app = cluster.newApp(`m${cluster.members.length}`);
+    app.handle = async (request, response) => {
+      const leave = watch.enter(request.headers['ringside-key'], app.name);
       seen.push(request.url);
       await sleep(Math.random() * 20);
       leave();
-      member.app.describe(request, response);
+      app.describe(request, response);
     };
-    return member;
+    await app.start();
+    return cluster.add({}, { app });
   };
   const serving = [await add(), await add(), await add()];
   await agree(serving);
