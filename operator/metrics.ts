@@ -7,7 +7,7 @@ import {
 import type { Cluster } from './kube/resources.ts';
 
 /** What the gauges show. Each is asked at a scrape. */
-export interface Gauges {
+interface Gauges {
   clusters(): Cluster[];
   caches(): { plural: string; ageMs: number | undefined }[];
   queueDepth(): number;

@@ -25,12 +25,3 @@ export async function* readLines(body: AsyncIterable<Buffer>, maxLineBytes: numb
     if (rest.length > maxLineBytes) throw new Error(`a line is over ${maxLineBytes} bytes`);
   }
 }
-
-/** Nothing if the bytes are not JSON. */
-export function parseJson(bytes: Buffer): unknown {
-  try {
-    return JSON.parse(bytes.toString());
-  } catch {
-    return undefined;
-  }
-}

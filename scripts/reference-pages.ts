@@ -2,14 +2,14 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import * as z from 'zod';
-import { registerOperatorGauges, registerOperatorMetrics, type Gauges } from '../operator/metrics.ts';
+import { describeOperatorMetrics } from '../operator/metrics.ts';
 import { describeRoutes } from '../sidecar/api/server.ts';
 import { loadSettings } from '../sidecar/config/load.ts';
 import { formatKeyring, generateKeyring } from '../sidecar/crypto/keyring.ts';
 import { ERRORS } from '../sidecar/errors/catalogue.ts';
 import { createSidecar, type Sidecar } from '../sidecar/sidecar.ts';
 import { createLogger } from '../sidecar/telemetry/logger.ts';
-import { Metrics } from '../sidecar/telemetry/metrics.ts';
+import type { MetricDescription, Metrics } from '../sidecar/telemetry/metrics.ts';
 import { code, page, table } from './markdown.ts';
 import { settingsPage } from './settings-page.ts';
 
@@ -77,11 +77,7 @@ function errorsPage(): string {
 }
 
 function metricsPage(sidecar: Metrics): string {
-  const operator = new Metrics();
-  registerOperatorMetrics(operator);
-  // Gauges are read at a scrape, and there is none.
-  registerOperatorGauges(operator, {} as Gauges);
-  const tableOf = ({ descriptions }: Metrics): string =>
+  const tableOf = (descriptions: MetricDescription[]): string =>
     table(
       ['Metric', 'Type', 'Labels', 'Meaning'],
       descriptions
@@ -92,8 +88,8 @@ function metricsPage(sidecar: Metrics): string {
     'Metrics',
     'At `/metrics` on port 7402, for Prometheus. No label holds a key.',
     '## Sidecar',
-    tableOf(sidecar),
+    tableOf(sidecar.descriptions),
     '## Operator',
-    tableOf(operator),
+    tableOf(describeOperatorMetrics()),
   );
 }

@@ -7,10 +7,11 @@ import type { IncomingMessage } from 'node:http';
 import { Agent, request, type RequestOptions } from 'node:https';
 import { KubeConfig } from '@kubernetes/client-node';
 import * as z from 'zod';
+import { parseJson } from '../../sidecar/config/json.ts';
 import { UserError, messageOf } from '../../sidecar/errors/user-error.ts';
 import type { Counter } from '../../sidecar/telemetry/metrics.ts';
 import { MANAGED_BY } from '../cluster/names.ts';
-import { parseJson, readBody, readLines } from '../read-body.ts';
+import { readBody, readLines } from '../read-body.ts';
 import {
   KubeError,
   type Kube,

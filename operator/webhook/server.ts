@@ -1,8 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createServer, type Server } from 'node:https';
+import { parseJson } from '../../sidecar/config/json.ts';
 import type { Logger } from '../../sidecar/telemetry/logger.ts';
 import type { Counter } from '../../sidecar/telemetry/metrics.ts';
-import { parseJson, readBody } from '../read-body.ts';
+import { readBody } from '../read-body.ts';
 import type { ServingCertificate } from './certificate.ts';
 import { reviewResponse, reviewSchema, type AdmissionRequest, type Verdict } from './review.ts';
 

@@ -4,6 +4,7 @@ import { open, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as z from 'zod';
 import { parseAddress } from '../config/address.ts';
+import { parseJson } from '../config/json.ts';
 import { readTextFile } from '../config/text-file.ts';
 import { quote } from '../errors/quote.ts';
 import { UserError, messageOf } from '../errors/user-error.ts';
@@ -69,13 +70,5 @@ export class PeersFile {
       await file.close();
     }
     await rename(draft, this.path);
-  }
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
   }
 }

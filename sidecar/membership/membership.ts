@@ -169,12 +169,12 @@ export class Membership extends EventEmitter<MembershipEvents> {
         const payload = encodePacket(effect.packet);
         const isDatagram = effect.via === 'udp' && payload.length <= MAX_PAYLOAD_BYTES;
         if (isDatagram) return this.#options.datagrams.send(effect.to, payload);
-        return this.#overLink(effect.to, (link) => link.send(Topic.packet, payload));
+        return this.overLink(effect.to, (link) => link.send(Topic.packet, payload));
       }
       case 'sync':
-        return this.#overLink(effect.to, (link) => link.send(Topic.sync, encodeSync(effect.sync)));
+        return this.overLink(effect.to, (link) => link.send(Topic.sync, encodeSync(effect.sync)));
       case 'dial':
-        return this.#overLink(effect.to, () => {});
+        return this.overLink(effect.to, () => {});
       case 'alarm':
         return this.#setAlarm(effect.alarm);
       case 'changed':
@@ -190,7 +190,8 @@ export class Membership extends EventEmitter<MembershipEvents> {
     }
   }
 
-  #overLink(to: Peer, use: (link: Link) => void): void {
+  /** Uses the link to a peer, after dialling it if there is none. */
+  overLink(to: Peer, use: (link: Link) => void): void {
     const link = this.#options.links.to(to.instance);
     // The core has heard of a failed dial, and treats what it could not send as lost.
     if (link) use(link);

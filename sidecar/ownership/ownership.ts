@@ -214,14 +214,7 @@ export class Ownership extends EventEmitter<OwnershipEvents> {
 
   /** What cannot be sent is asked for again, and failure detection has heard of the dial. */
   #send(to: Peer, message: Message): void {
-    const { links, membership } = this.#options;
     const bytes = this.#codec.encode(message);
-    const link = links.to(to.instance);
-    if (link) link.send(Topic.handoff, bytes);
-    else
-      membership.reach(to).then(
-        (dialled) => dialled.send(Topic.handoff, bytes),
-        () => {},
-      );
+    this.#options.membership.overLink(to, (link) => link.send(Topic.handoff, bytes));
   }
 }

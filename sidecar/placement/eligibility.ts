@@ -1,8 +1,12 @@
 /** Which members are given a ring's keys. */
 import { isLive, type Member } from '../membership/core/member.ts';
 
+export function isLiveOn(ring: string, member: Member): boolean {
+  return isLive(member) && member.rings.includes(ring);
+}
+
 export function isServingOn(ring: string, member: Member): boolean {
-  return isLive(member) && member.serving && member.rings.includes(ring);
+  return member.serving && isLiveOn(ring, member);
 }
 
 export function ownersOn(ring: string, members: readonly Member[], minMembers: number): Member[] {

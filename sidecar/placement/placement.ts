@@ -3,9 +3,9 @@ import { KETAMA_POINTS, ringNames } from '../config/rings.ts';
 import type { Spec } from '../config/spec.ts';
 import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
-import { isLive, isOlder, type Member } from '../membership/core/member.ts';
+import { isOlder, type Member } from '../membership/core/member.ts';
 import type { AnyRing } from './any-ring.ts';
-import { isServingOn, ownersOn } from './eligibility.ts';
+import { isLiveOn, isServingOn, ownersOn } from './eligibility.ts';
 import { History } from './history.ts';
 import { KetamaRing } from './ketama-ring.ts';
 import { newcomer, newcomerNames } from './newcomers.ts';
@@ -89,7 +89,7 @@ export class Placement {
   /** The ring as the proposal would leave it, and the names that it adds. Throws a Problem. */
   propose(name: string, { add, weight, remove }: Proposal): { ring: AnyRing; added: string[] } {
     const ring = this.ring(name);
-    const live = this.#options.members().filter((member) => isLive(member) && member.rings.includes(name));
+    const live = this.#options.members().filter((member) => isLiveOn(name, member));
     const stranger = remove.find((each) => !live.some((member) => member.name === each));
     if (stranger !== undefined) {
       throw new Problem('unknown_member', `Ring ${name} has no live member ${quote(stranger)} to remove.`);
@@ -105,7 +105,7 @@ export class Placement {
   /** Says why a ring has no owners. */
   noOwner(name: string): Problem {
     const { minMembers } = this.#options.spec.ownership;
-    const live = this.#options.members().filter((member) => isLive(member) && member.rings.includes(name));
+    const live = this.#options.members().filter((member) => isLiveOn(name, member));
     const serving = live.filter((member) => isServingOn(name, member)).length;
     let cause = `ownership.minMembers is ${minMembers}`;
     if (serving === 0) cause = 'a member serves once its app is ready, and until it leaves';

@@ -4,6 +4,7 @@
  * its own; so do its trailers. A later version may add words to the end of a request's first line.
  */
 import * as z from 'zod';
+import { parseJson } from '../config/json.ts';
 import { isErrorCode } from '../errors/catalogue.ts';
 import { NO_BYTES } from '../transport/frames.ts';
 import { Reset } from '../transport/stream.ts';
@@ -102,12 +103,4 @@ export function decodeFailure(reason: string, owner: string): Failure {
   if (!failure)
     return { code: 'owner_unreachable', detail: `The link to ${owner} broke.`, delivered: 'maybe' };
   return { ...failure, code: isErrorCode(failure.code) ? failure.code : 'owner_unreachable' };
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

@@ -3,6 +3,7 @@ import type { ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { NO_BYTES } from '../transport/frames.ts';
+import { batchWrites } from './batch-writes.ts';
 import { pairsOf, without } from './headers.ts';
 import type { ResponseHead, Upstream } from './hop.ts';
 import { FrameCursor, closeFrame } from './websocket-frames.ts';
@@ -108,10 +109,7 @@ export class WebSocketReply implements Reply {
   write(chunk: Buffer): boolean {
     this.#cursor.advance(chunk);
     // The frames of one read from the link share one write.
-    if (this.#socket.writableCorked === 0) {
-      this.#socket.cork();
-      process.nextTick(uncork, this.#socket);
-    }
+    batchWrites(this.#socket);
     return this.#socket.write(chunk);
   }
 
@@ -144,8 +142,4 @@ function isTrailerName(text: string): boolean {
 function formatHead({ status, statusText }: ResponseHead, headers: readonly string[]): string {
   const lines = pairsOf(headers).map(([name, value]) => `${name}: ${value}\r\n`);
   return `HTTP/1.1 ${status} ${statusText}\r\n${lines.join('')}\r\n`;
-}
-
-function uncork(socket: Duplex): void {
-  socket.uncork();
 }

@@ -9,7 +9,8 @@
  * Each method is one step: an event and the time in, effects out. Time is in milliseconds on a
  * monotonic clock. After each step, call `wake` at `wakeAtMs`.
  */
-import { isLive, type Member, type Peer } from '../../membership/core/member.ts';
+import type { Member, Peer } from '../../membership/core/member.ts';
+import { isLiveOn } from '../../placement/eligibility.ts';
 import type { Ring } from '../../placement/ring.ts';
 import { Acquisitions } from './acquisitions.ts';
 import { Claims } from './claims.ts';
@@ -88,7 +89,7 @@ export class Handoff {
     return this.#step(nowMs, () => {
       const previous = this.#ring;
       this.#ring = ring;
-      this.#meet(members.filter((member) => isLive(member) && member.rings.includes(ring.name)));
+      this.#meet(members.filter((member) => isLiveOn(ring.name, member)));
       const wanted = this.#compare(previous, ring);
       const [gained, lost] = [wanted.minus(this.#wanted), this.#wanted.minus(wanted)];
       const isNewcomer = this.#wanted.isEmpty;

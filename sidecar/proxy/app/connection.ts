@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { HostPort } from '../../config/address.ts';
 import { messageOf } from '../../errors/user-error.ts';
+import { batchWrites } from '../batch-writes.ts';
 import type { Downstream, RequestHead, ResponseHead, Upstream } from '../hop.ts';
 import { ResponseParser, type ResponseListener } from './response-parser.ts';
 import { AppSocket } from './socket.ts';
@@ -53,14 +54,14 @@ export class AppConnection implements Upstream, ResponseListener {
     this.#isRequestSent = framing === 'none';
     this.#parser.expect(head);
     // The start of a body usually comes in the same turn, and shares the head's packet.
-    if (framing !== 'none') this.#batchWrites();
+    if (framing !== 'none') batchWrites(this.#socket);
     const hopFields = HOP_FIELDS[framing];
     this.#socket.write(`${method} ${target} HTTP/1.1\r\n${fields}${extraFields}${hopFields}\r\n`, 'latin1');
   }
 
   write(chunk: Buffer): boolean {
     if (chunk.length === 0 || this.#isRequestSent) return true;
-    this.#batchWrites();
+    batchWrites(this.#socket);
     if (this.#framing !== 'chunked') return this.#socket.write(chunk);
     this.#socket.write(`${chunk.length.toString(16)}\r\n`, 'latin1');
     this.#socket.write(chunk);
@@ -107,12 +108,6 @@ export class AppConnection implements Upstream, ResponseListener {
     downstream?.onEnd(trailers);
   }
 
-  #batchWrites(): void {
-    if (this.#socket.writableCorked > 0) return;
-    this.#socket.cork();
-    process.nextTick(uncork, this.#socket);
-  }
-
   #onRead(length: number): boolean {
     try {
       this.#parser.push(this.#home.readBuffer.subarray(0, length));
@@ -141,7 +136,3 @@ const HOP_FIELDS: Record<RequestHead['framing'], string> = {
   chunked: 'Transfer-Encoding: chunked\r\n',
   upgrade: 'Connection: Upgrade\r\nUpgrade: websocket\r\n',
 };
-
-function uncork(socket: Socket): void {
-  socket.uncork();
-}

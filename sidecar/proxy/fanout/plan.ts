@@ -1,7 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
-import { isLive, type Member } from '../../membership/core/member.ts';
+import type { Member } from '../../membership/core/member.ts';
+import { isLiveOn } from '../../placement/eligibility.ts';
 import type { Placement } from '../../placement/placement.ts';
 import type { RequestHead } from '../hop.ts';
 
@@ -36,7 +37,7 @@ export function planFanout(
   const count = size === 'all' ? undefined : readCount('Ringside-Fanout', size, 'all', MAX_COUNT);
   const members =
     count === undefined
-      ? known.filter((member) => isLive(member) && member.rings.includes(head.ring))
+      ? known.filter((member) => isLiveOn(head.ring, member))
       : placement.ring(head.ring).replicasOfKey(head.key, count);
   if (members.length === 0) throw placement.noOwner(head.ring);
 
