@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
-import manifest from '../package.json' with { type: 'json' };
+import { VERSION } from '../sidecar/config/version.ts';
 import { UserError } from '../sidecar/errors/user-error.ts';
 import { devCommand } from './dev.ts';
 import { keygenCommand } from './keygen.ts';
@@ -13,7 +13,7 @@ import { sidecarCommand } from './sidecar.ts';
 // Each command imports its heavy parts when it runs, so that no command pays for another's.
 const program = new Command('ringside')
   .description('One answer to "who owns this key?", and a proxy that takes requests there.')
-  .version(manifest.version)
+  .version(VERSION)
   .addCommand(devCommand())
   .addCommand(sidecarCommand())
   .addCommand(operatorCommand())

@@ -26,7 +26,7 @@ export function settingsPage(): string {
     '## Flags of `ringside sidecar`',
     table(['Flag', 'Variable', 'Meaning'], flags),
     "## A Cluster's spec, and the config file",
-    "The file is YAML or JSON, and holds a spec or a whole Cluster. Every field is optional, and an unknown one is an error. A member reads it when it starts; only `encryption.cipher` follows the file after that. Durations are written `250ms`, `30s` or `1h30m`. Gossip's defaults are those of the profiles `lan`, `wan` and `local`.",
+    "The file is YAML or JSON, and holds a spec or a whole Cluster. Every field is optional, and an unknown one is an error. A member reads it when it starts; only `encryption.cipher` and `sidecar.logLevel` follow the file after that. [Operations](../operations.md#changing-a-cluster) says when each field applies on Kubernetes. Durations are written `250ms`, `30s` or `1h30m`. Gossip's defaults are those of the profiles `lan`, `wan` and `local`.",
     table(['Field', 'Default', 'Allowed', 'Meaning'], fields),
   );
 }

@@ -5,6 +5,7 @@ import type { Ownership } from './ownership/ownership.ts';
 import type { AppHealth } from './proxy/app/health.ts';
 import type { Deliveries } from './proxy/deliveries.ts';
 import type { Logger } from './telemetry/logger.ts';
+import type { Histogram, Metrics } from './telemetry/metrics.ts';
 
 const DRAIN_POLL_MS = 5;
 
@@ -15,71 +16,106 @@ export interface ServingOptions {
   ownership: Ownership;
   deliveries: Deliveries;
   handoffTimeoutMs: number;
+  metrics: Metrics;
   log: Logger;
 }
+
+/** Why a member gives up its keys, most lasting first. It serves again when no reason is left. */
+const HOLDS = {
+  leaving: 'it is leaving',
+  drained: 'it has been drained',
+  restarting: 'its app is stopping',
+} as const;
+type Hold = keyof typeof HOLDS;
 
 /** Decides whether this member may be given keys, and keeps its record saying so. */
 export class Serving {
   readonly #options: ServingOptions;
+  readonly #holds = new Set<Hold>();
+  readonly #drainDuration: Histogram<never>;
   /** A drain in progress or finished. Callers that ask for one meanwhile share it. */
   #drain: { isDone: Promise<boolean> } | undefined;
-  #isDraining = false;
-  #isLeaving = false;
   #loggedReason: string | undefined;
 
   constructor(options: ServingOptions) {
-    const { names, app, ownership } = options;
+    const { names, app, ownership, metrics } = options;
     this.#options = options;
     names.on('change', () => this.#publish());
     app?.on('change', () => {
       ownership.setAppDown(app.isDown);
       this.#publish();
     });
+    metrics.gauge('app_ready', '1 while the app passes its check, or there is no app.', [], (report) =>
+      report(Number(app?.fault === undefined)),
+    );
+    metrics.gauge('draining', '1 from the start of a drain until it is undone.', [], (report) =>
+      report(Number(this.#holds.size > 0)),
+    );
+    this.#drainDuration = metrics.histogram('drain_duration_seconds', 'Time taken to give up all keys.');
   }
 
   get whyNot(): string | undefined {
-    if (this.#isDraining) return this.#isLeaving ? 'it is leaving' : 'it has been drained';
+    const hold = Object.entries(HOLDS).find(([name]) => this.#holds.has(name as Hold));
     const fault = this.#options.app?.fault;
     return (
-      this.#options.names.conflict ?? (fault === undefined ? undefined : `its app is not ready: ${fault}`)
+      hold?.[1] ??
+      this.#options.names.conflict ??
+      (fault === undefined ? undefined : `its app is not ready: ${fault}`)
     );
   }
 
-  /** Resolves to true when it holds no key, or to false if `undrain` comes first. */
+  /** Resolves to true when it holds no key, or to false if the drain is undone first. */
   drain(): Promise<boolean> {
+    // A stopping app that drains must not keep its successor from serving.
+    return this.#hold(this.#holds.has('restarting') ? 'restarting' : 'drained');
+  }
+
+  /** Returns false if the member is leaving. */
+  undrain(): boolean {
+    if (this.#holds.has('leaving')) return false;
+    this.#release('drained');
+    return true;
+  }
+
+  /** A drain that undoes itself when `untilAppIsBack` resolves. */
+  standAside(untilAppIsBack: () => Promise<void>): Promise<boolean> {
+    if (!this.#holds.has('restarting')) void untilAppIsBack().then(() => this.#release('restarting'));
+    return this.#hold('restarting');
+  }
+
+  /** A drain that cannot be undone. */
+  async withdraw(): Promise<void> {
+    await this.#hold('leaving');
+  }
+
+  #hold(hold: Hold): Promise<boolean> {
+    this.#holds.add(hold);
+    this.#publish();
     if (!this.#drain) {
-      this.#isDraining = true;
-      this.#publish();
       const drain = { isDone: Promise.resolve().then((): Promise<boolean> => this.#untilDrained(drain)) };
       this.#drain = drain;
     }
     return this.#drain.isDone;
   }
 
-  /** Returns false if the member is leaving. */
-  undrain(): boolean {
-    if (this.#isLeaving) return false;
-    this.#isDraining = false;
-    this.#drain = undefined;
+  #release(hold: Hold): void {
+    this.#holds.delete(hold);
+    if (this.#holds.size === 0) this.#drain = undefined;
     this.#publish();
-    return true;
-  }
-
-  /** A drain that cannot be undone. */
-  async withdraw(): Promise<void> {
-    this.#isLeaving = true;
-    await this.drain();
   }
 
   async #untilDrained(drain: object): Promise<boolean> {
     const { ownership, deliveries, handoffTimeoutMs } = this.#options;
+    const stopTimer = this.#drainDuration.startTimer();
     ownership.catchUp();
     // Hand-offs keep their own deadline. This one is for requests on other rings.
     const dueMs = performance.now() + handoffTimeoutMs;
     const isBusy = (): boolean =>
       !ownership.held.isEmpty || (deliveries.requests > 0 && performance.now() < dueMs);
     while (this.#drain === drain && isBusy()) await sleep(DRAIN_POLL_MS);
-    return this.#drain === drain;
+    if (this.#drain !== drain) return false;
+    stopTimer();
+    return true;
   }
 
   #publish(): void {

@@ -1,5 +1,6 @@
 /** The composition root: it makes each part of one member, and starts and stops them in order. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { apiMetrics } from './api/api-metrics.ts';
 import type { Routes } from './api/api.ts';
 import { drainRoutes } from './api/drain-routes.ts';
 import { eventRoutes } from './api/event-routes.ts';
@@ -9,21 +10,21 @@ import { ownershipRoutes } from './api/ownership-routes.ts';
 import { ringRoutes } from './api/ring-routes.ts';
 import { createApi } from './api/server.ts';
 import { addressOfUrl } from './config/address.ts';
-import { loadSpec, type Settings } from './config/load.ts';
-import { readTextFile } from './config/text-file.ts';
-import { watchFile } from './config/watch-file.ts';
+import type { Settings } from './config/load.ts';
 import { openKeyringFile } from './crypto/keyring-file.ts';
 import { ANY_INSTANCE, Sealer, randomInstance } from './crypto/sealer.ts';
 import { depart } from './departure.ts';
 import { createDiscovery } from './discovery/discovery.ts';
 import type { Joinable } from './discovery/seeder.ts';
-import { UserError } from './errors/user-error.ts';
+import { followConfigFile } from './live-settings.ts';
 import type { Member } from './membership/core/member.ts';
 import { Membership } from './membership/membership.ts';
 import { NameGuard } from './membership/name-guard.ts';
 import { MembershipStatistics } from './membership/statistics.ts';
 import { Ownership } from './ownership/ownership.ts';
+import { observePlacement } from './placement-metrics.ts';
 import { Placement } from './placement/placement.ts';
+import { podHooks } from './pod-hooks.ts';
 import { AppHealth } from './proxy/app/health.ts';
 import { AppPool } from './proxy/app/pool.ts';
 import { Deliveries } from './proxy/deliveries.ts';
@@ -38,6 +39,7 @@ import { createHealthServer } from './telemetry/health-server.ts';
 import type { Logger } from './telemetry/logger.ts';
 import { Metrics } from './telemetry/metrics.ts';
 import { ThrottledLog } from './telemetry/throttled-log.ts';
+import type { Roster } from './transport/control.ts';
 import { Datagrams } from './transport/datagrams.ts';
 import { observeLinks } from './transport/link-telemetry.ts';
 import { Links } from './transport/links.ts';
@@ -64,10 +66,10 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const self = firstRecord(settings, advertised);
   const { name, instance, address, startedAtMs } = self;
 
-  const keys = openKeyringFile(settings.keyring, settings.cluster, log);
+  const keys = openKeyringFile(settings.keyring, settings.cluster, metrics, log);
   const sealer = new Sealer(keys, spec.encryption.cipher, instance);
   const beaconSealer = new Sealer(keys, spec.encryption.cipher, ANY_INSTANCE);
-  if (settings.config !== undefined) followCipher(settings.config, [sealer, beaconSealer], log);
+  followConfigFile(settings, [sealer, beaconSealer], log);
 
   const datagrams = new Datagrams({ bind: peerAddress, sealer, metrics, warnings });
   const fixedSettings = {
@@ -92,17 +94,16 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     ring,
     links,
     beaconSealer,
+    onRoster: (roster) => settings.zone === undefined && adoptZone(membership, roster),
+    metrics,
     log,
     warnings,
   });
-  reportStatus(links, membership, keys, spec);
+  reportStatus({ links, membership, statistics, keys, spec });
 
   const placement = new Placement({ spec, members: () => membership.members });
   membership.on('change', () => placement.observe(Date.now()));
-  metrics.gauge('partitions_owned', 'Partitions that this member owns.', ['ring'], (report) => {
-    for (const each of placement.ringNames)
-      report(placement.ring(each).partitionsOf(instance), { ring: each });
-  });
+  observePlacement(placement, membership, metrics);
 
   const ownership = new Ownership({ spec, membership, placement, links, metrics });
 
@@ -119,10 +120,20 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   });
   const router = new Router({ membership, placement, deliveries, links, metrics });
   const handoffTimeoutMs = spec.ownership.handoffTimeout;
-  const serving = new Serving({ membership, names, app, ownership, deliveries, handoffTimeoutMs, log });
+  const serving = new Serving({
+    membership,
+    names,
+    app,
+    ownership,
+    deliveries,
+    handoffTimeoutMs,
+    metrics,
+    log,
+  });
 
   const reasons = { whyNotServing: () => serving.whyNot, whyAlone: () => seeder.whyAlone };
   const routes = [
+    apiMetrics(metrics),
     ringRoutes(placement, instance),
     memberRoutes({ cluster: settings.cluster, membership, statistics, keys, sealer, ...reasons }),
     eventRoutes(membership, placement),
@@ -137,10 +148,10 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const ports = outside ? [local, outside] : [local];
 
   let starting: string | undefined = 'it is starting';
-  const health = createHealthServer(metrics, {
-    '/startupz': () => starting,
-    '/readyz': () => starting ?? serving.whyNot,
-  });
+  const checks = { '/startupz': () => starting, '/readyz': () => starting ?? serving.whyNot };
+  const token = settings.hookToken;
+  const hooks = token === undefined ? undefined : podHooks({ token, serving, app, ingress: outside });
+  const health = createHealthServer(metrics, checks, hooks);
 
   return {
     metrics,
@@ -197,15 +208,10 @@ function joinable(membership: Membership, names: NameGuard): Joinable {
   };
 }
 
-/** The cipher is the one setting that follows the config file. The rest wait for the next start. */
-function followCipher(path: string, sealers: Sealer[], log: Logger): void {
-  const what = 'config file';
-  const apply = async (text: string): Promise<void> => {
-    // As a failed `render > FILE` leaves it.
-    if (text.trim() === '') throw new UserError(`${path} is empty`);
-    const { cipher } = (await loadSpec(path)).encryption;
-    for (const sealer of sealers) sealer.cipher = cipher;
-    log.info({ cipher }, 'only the cipher follows the config file; other settings wait for the next start');
-  };
-  watchFile({ path, what, text: readTextFile(path, what), log, apply });
+/** A pod cannot read its node's labels, so the operator passes the zone on. */
+function adoptZone(membership: Membership, { members }: Roster): void {
+  const { name, address, zone } = membership.self;
+  // By address too: the roster may still list an earlier pod of this name.
+  const listed = members.find((pod) => pod.name === name && pod.address === address)?.zone;
+  if (listed && listed !== zone) membership.update({ zone: listed });
 }

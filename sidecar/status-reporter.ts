@@ -1,31 +1,48 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Spec } from './config/spec.ts';
+import { VERSION } from './config/version.ts';
 import type { ClusterKeys } from './crypto/cluster-keys.ts';
+import { isLive, isOlder } from './membership/core/member.ts';
 import type { Membership } from './membership/membership.ts';
+import type { MembershipStatistics } from './membership/statistics.ts';
 import { hashText } from './placement/hash.ts';
 import { STATUS_HEARTBEAT_MS, type MemberStatus } from './transport/control.ts';
+import type { Link } from './transport/link.ts';
 import type { Links } from './transport/links.ts';
 import { Topic } from './transport/topics.ts';
 import { pack } from './transport/wire.ts';
 
 /** A burst of changes makes one report. */
 const COALESCE_MS = 50;
+/** For what changes without an event. */
+const REVIEW_MS = 1000;
+
+export interface Reporting {
+  links: Links;
+  membership: Membership;
+  statistics: MembershipStatistics;
+  keys: ClusterKeys;
+  spec: Spec;
+}
 
 /** Tells each operator that has dialled this member how it is. It never dials one. */
-export function reportStatus(links: Links, membership: Membership, keys: ClusterKeys, spec: Spec): void {
-  // The inputs of placement that gossip does not carry, and that differ while a new spec rolls out.
-  const rules = hashText(JSON.stringify([spec.rings, spec.ownership.minMembers]), 0).toString(16);
+export function reportStatus(reporting: Reporting): void {
+  const { links, membership, keys } = reporting;
+  const told = new WeakMap<Link, { status: MemberStatus; atMs: number }>();
   let pending: NodeJS.Timeout | undefined;
   const report = (): void => {
     pending = undefined;
-    const status: MemberStatus = {
-      serving: membership.self.serving,
-      rings: [...membership.self.rings],
-      members: membership.size,
-      checksum: `${membership.checksum}-${rules}`,
-      primaryKey: keys.primary.id,
-      keys: keys.all.map((key) => key.id),
-    };
-    for (const link of links.all) if (link.peer.role === 'operator') link.send(Topic.status, pack(status));
+    const operators = [...links.all].filter(({ peer }) => peer.role === 'operator');
+    if (operators.length === 0) return;
+    const status = statusOf(reporting);
+    const atMs = performance.now();
+    for (const link of operators) {
+      const last = told.get(link);
+      const isFresh = last && atMs - last.atMs < STATUS_HEARTBEAT_MS - REVIEW_MS / 2;
+      if (isFresh && isDeepStrictEqual(last.status, status)) continue;
+      told.set(link, { status, atMs });
+      link.send(Topic.status, pack(status));
+    }
   };
   const reportSoon = (): void => {
     pending ??= setTimeout(report, COALESCE_MS).unref();
@@ -33,5 +50,25 @@ export function reportStatus(links: Links, membership: Membership, keys: Cluster
   links.on('open', ({ peer }) => peer.role === 'operator' && report());
   membership.on('change', reportSoon);
   keys.onReplace(reportSoon);
-  setInterval(report, STATUS_HEARTBEAT_MS).unref();
+  setInterval(reportSoon, REVIEW_MS).unref();
+}
+
+function statusOf({ membership, statistics, keys, spec }: Reporting): MemberStatus {
+  // The inputs of placement that gossip does not carry, and that differ while a new spec rolls out.
+  const rules = hashText(JSON.stringify([spec.rings, spec.ownership.minMembers]), 0).toString(16);
+  const oldest = membership.members.reduce(
+    (found, member) => (isLive(member) && isOlder(member, found) ? member : found),
+    membership.self,
+  );
+  return {
+    serving: membership.self.serving,
+    rings: [...membership.self.rings],
+    members: membership.size,
+    checksum: `${membership.checksum}-${rules}`,
+    oldest: oldest.instance,
+    primaryKey: keys.primary.id,
+    keys: keys.all.map((key) => key.id),
+    blocked: statistics.blocked,
+    version: VERSION,
+  };
 }

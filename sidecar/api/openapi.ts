@@ -1,7 +1,7 @@
 import swagger from '@fastify/swagger';
 import { jsonSchemaTransform } from 'fastify-type-provider-zod';
 import * as z from 'zod';
-import manifest from '../../package.json' with { type: 'json' };
+import { VERSION } from '../config/version.ts';
 import { ERRORS } from '../errors/catalogue.ts';
 import type { Api, Routes } from './api.ts';
 
@@ -25,7 +25,7 @@ export async function describeApi(scratch: Api, parts: Routes[]): Promise<object
       openapi: '3.1.0',
       info: {
         title: 'Ringside',
-        version: manifest.version,
+        version: VERSION,
         description:
           "The API of one sidecar. A request with a Ringside-Key header, whatever its path, goes to the app of that key's owner instead.",
       },

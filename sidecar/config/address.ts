@@ -6,6 +6,7 @@ export interface HostPort {
 }
 
 export const DEFAULT_PORTS = { api: 7400, peer: 7401, metrics: 7402, ingress: 7403 } as const;
+export const OWN_PORTS: readonly number[] = Object.values(DEFAULT_PORTS);
 
 /** The last label has a letter, since resolvers would read a bare number, such as a stray port, as an address. */
 const HOST_NAME = /^(?=.{1,253}$)([\w-]+\.)*(?=[\d_-]*[a-z])[\w-]+\.?$/i;

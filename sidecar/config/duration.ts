@@ -1,7 +1,7 @@
 import * as z from 'zod';
 
 /** Valid in JavaScript and in Go, since the API server applies it too. */
-const DURATION = /^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$/;
+export const DURATION = /^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$/;
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
 export const DURATION_FORM = 'a duration such as 250ms, 30s or 1h30m';

@@ -16,6 +16,8 @@ export type Settings = Parsed &
   Required<Pick<Parsed, 'name' | 'cluster' | 'logLevel'>> & {
     /** What was left out of a stored Cluster or because of it, for the log. */
     ignored: string[];
+    /** Whether a flag or a variable overrides the config file's level. */
+    isLogLevelFixed: boolean;
   };
 
 /** Flags override variables, which override the config file. Throws a UserError that lists each fault. */
@@ -110,6 +112,7 @@ function withDefaults(settings: Parsed): Omit<Settings, 'ignored'> {
     name: settings.name ?? (peerPort === DEFAULT_PORTS.peer ? host : `${host}-${peerPort}`),
     cluster: settings.cluster ?? 'default',
     logLevel: settings.logLevel ?? spec.sidecar.logLevel,
+    isLogLevelFixed: settings.logLevel !== undefined,
     app: settings.app ?? (appPort === undefined ? undefined : `http://127.0.0.1:${appPort}`),
   };
 }

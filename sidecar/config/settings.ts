@@ -114,6 +114,10 @@ export const memberSchema = z.object({
     argument: 'PORT',
     description: 'Outside traffic, if the config file has `ingress` (default: 7403)',
   }),
+  hookToken: z.string().min(1).optional().meta({
+    argument: 'TOKEN',
+    description: "Lets a pod's preStop hooks drain this member; the injector sets it (default: no hooks)",
+  }),
   logLevel: logLevel.optional().meta({
     argument: 'LEVEL',
     description: 'debug, info, warn or error (default: sidecar.logLevel of the config file, else info)',

@@ -21,6 +21,8 @@ export type CipherName = (typeof CIPHER_NAMES)[number];
 
 export const logLevel = oneOf(['debug', 'info', 'warn', 'error']);
 
+const ONE_SOURCE_OF_KEYS = 'rotateEvery or secretName, not both: the operator never changes your Secret';
+
 const QUANTITY_FORM = 'a Kubernetes quantity such as 100m or 128Mi';
 const quantities = z.record(
   z.string(),
@@ -77,7 +79,25 @@ export const specSchema = section({
     cipher: oneOf(CIPHER_NAMES)
       .default('xchacha20-poly1305')
       .describe('Seals the datagrams that a member sends. Every member opens every cipher.'),
+    rotateEvery: duration('1m', '87600h')
+      .optional()
+      .describe(
+        'How often the operator replaces the key. Without it, only when ringside.dev/rotate changes.',
+      ),
+    secretName: text(/^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/, 253, 'the name of a Secret')
+      .optional()
+      .describe(
+        'A Secret of your own, whose keyring.json the ring follows. When it changes, the operator rotates to it.',
+      ),
   })
+    .refine(({ rotateEvery, secretName }) => rotateEvery === undefined || secretName === undefined, {
+      error: ONE_SOURCE_OF_KEYS,
+    })
+    .meta({
+      'x-kubernetes-validations': [
+        { rule: '!has(self.rotateEvery) || !has(self.secretName)', message: `set ${ONE_SOURCE_OF_KEYS}` },
+      ],
+    })
     .prefault({})
     .describe('Encryption between members, which is always on.'),
   api: section({
@@ -105,9 +125,21 @@ export const specSchema = section({
       .optional()
       .describe('Compute resources of the injected container.'),
     logLevel: logLevel.default('info').describe('The least severe level that is logged.'),
+    shutdownDelay: duration('0s', '10m')
+      .prefault('5s')
+      .describe('The least time that a stopping pod goes on answering, while Services stop sending to it.'),
   })
     .prefault({})
     .describe('The sidecar container.'),
+  podDisruptionBudget: section({
+    enabled: z
+      .boolean({ error: 'true or false' })
+      .default(true)
+      .describe('Turn it off if the pods have a budget already: a pod under two cannot be evicted.'),
+    maxUnavailable: integer(1, 10_000).default(1).describe('How many members may be evicted at once.'),
+  })
+    .prefault({})
+    .describe('Limits evictions, such as those of `kubectl drain`. It restrains no rollout.'),
 });
 
 export type Spec = z.output<typeof specSchema>;

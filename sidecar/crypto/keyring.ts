@@ -2,11 +2,11 @@
 import { randomBytes } from 'node:crypto';
 import * as z from 'zod';
 import { identifier, list, section } from '../config/fields.ts';
-import { UserError } from '../errors/user-error.ts';
+import { NewerFormatError, UserError } from '../errors/user-error.ts';
 
 const KEYRING_VERSION = 1;
 const SECRET_BYTES = 32;
-const MAX_KEYS = 16;
+export const MAX_KEYS = 16;
 const SECRET_FORM = `${SECRET_BYTES} bytes in base64`;
 
 const keyringSchema = section({
@@ -52,7 +52,7 @@ export function parseKeyring(text: string, source: string): Keyring {
   }
   const version = z.object({ version: z.number() }).safeParse(document).data?.version ?? KEYRING_VERSION;
   if (version > KEYRING_VERSION) {
-    throw new UserError(
+    throw new NewerFormatError(
       `the keyring ${source} has version ${version}, and this Ringside reads version ${KEYRING_VERSION}; upgrade Ringside`,
     );
   }

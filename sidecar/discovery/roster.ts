@@ -1,4 +1,4 @@
-import { rosterSchema } from '../transport/control.ts';
+import { rosterSchema, type Roster } from '../transport/control.ts';
 import type { Links } from '../transport/links.ts';
 import { Topic } from '../transport/topics.ts';
 import { unpack } from '../transport/wire.ts';
@@ -8,12 +8,12 @@ import type { SeedSource } from './source.ts';
 export class RosterSeeds implements SeedSource {
   seeds: string[] = [];
 
-  constructor(links: Links, onChange: () => void) {
+  constructor(links: Links, onChange: (roster: Roster) => void) {
     links.onMessage(Topic.roster, (message) => {
       const roster = unpack(rosterSchema, message);
       if (!roster) return;
       this.seeds = roster.members.filter((pod) => !pod.terminating).map((pod) => pod.address);
-      onChange();
+      onChange(roster);
     });
   }
 }

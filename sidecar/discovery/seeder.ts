@@ -59,6 +59,10 @@ export class Seeder {
     this.#solitude = new Solitude(options.log);
   }
 
+  get addressCount(): number {
+    return this.#addresses.size;
+  }
+
   /** Why this member has found nobody, if it has not. */
   get whyAlone(): string | undefined {
     if (this.#options.ring.live().length > 1) return undefined;

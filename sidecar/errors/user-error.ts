@@ -12,3 +12,6 @@ export function messageOf(error: unknown): string {
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
+
+/** What was stored is sound, and of a later release. It must be neither read nor replaced. */
+export class NewerFormatError extends UserError {}

@@ -1,4 +1,6 @@
+import { performance } from 'node:perf_hooks';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { VERSION } from '../config/version.ts';
 
 export type { Counter, Histogram };
 
@@ -28,14 +30,16 @@ export class Metrics {
     this.gauge('process_resident_memory_bytes', 'Resident memory of this process.', [], (report) =>
       report(process.memoryUsage.rss()),
     );
-    new Counter({
-      ...this.#define('counter', 'process_cpu_seconds_total', 'User and system CPU time used.', []),
-      collect(): void {
-        const { user, system } = process.cpuUsage();
-        this.reset();
-        this.inc((user + system) / 1e6);
-      },
+    this.gauge('build_info', 'Always 1.', ['version'], (report) => report(1, { version: VERSION }));
+    this.#total('process_cpu_seconds_total', 'User and system CPU time used.', () => {
+      const { user, system } = process.cpuUsage();
+      return (user + system) / 1e6;
     });
+    this.#total(
+      'process_event_loop_busy_seconds_total',
+      'Time that the one thread was not idle. At a rate near 1, the process is saturated.',
+      () => performance.eventLoopUtilization().active / 1000,
+    );
   }
 
   counter<Label extends string = never>(name: string, help: string, labels: Label[] = []): Counter<Label> {
@@ -83,6 +87,17 @@ export class Metrics {
   /** Prometheus's text format. */
   render(): Promise<string> {
     return this.#registry.metrics();
+  }
+
+  /** A counter that something else keeps. */
+  #total(name: string, help: string, read: () => number): void {
+    new Counter({
+      ...this.#define('counter', name, help, []),
+      collect(): void {
+        this.reset();
+        this.inc(read());
+      },
+    });
   }
 
   #define<Label extends string>(

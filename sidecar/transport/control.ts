@@ -1,10 +1,20 @@
 /** What the operator and a member tell each other over a link. Unknown fields are ignored. */
 import * as z from 'zod';
 
-/** Sent on `Topic.roster` when the link opens and at each change: the Cluster's pods. */
+/** Sent on `Topic.roster` when the link opens and at each change: the Cluster's pods, or some if many. */
 export const rosterSchema = z.object({
-  members: z.array(z.object({ name: z.string(), address: z.string(), terminating: z.boolean() })),
+  members: z.array(
+    z.object({
+      name: z.string(),
+      address: z.string(),
+      zone: z.string().nullable(),
+      terminating: z.boolean(),
+    }),
+  ),
 });
+
+/** What a pod's preStop hooks call on the metrics port: the app container's, and the sidecar's own. */
+export const HOOK_PATHS = { appStopping: '/hooks/app-stopping', podStopping: '/hooks/pod-stopping' } as const;
 
 /** A member reports at least this often, so the operator can tell a silent link from a quiet one. */
 export const STATUS_HEARTBEAT_MS = 5000;
@@ -19,8 +29,13 @@ export const statusSchema = z.object({
   members: z.number(),
   /** Equal at two members exactly when they agree on who is live and on every ring's table. */
   checksum: z.string(),
+  /** The instance of the oldest of those members. It differs between the sides of a split. */
+  oldest: z.string(),
   primaryKey: z.string(),
   keys: z.array(z.string()),
+  /** The protocols that do not get through to live members. */
+  blocked: z.array(z.string()),
+  version: z.string(),
 });
 
 export type Roster = z.output<typeof rosterSchema>;
