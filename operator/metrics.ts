@@ -3,13 +3,16 @@ import {
   type Counter,
   type Histogram,
   type MetricDescription,
+  type Tally,
 } from '../sidecar/telemetry/metrics.ts';
+import { CONDITIONS, ROTATION_STEPS, type ClusterStatus } from './cluster/status-schema.ts';
 import type { Cluster } from './kube/resources.ts';
 
 /** What the gauges show. Each is asked at a scrape. */
 interface Gauges {
   clusters(): Cluster[];
   caches(): { plural: string; ageMs: number | undefined }[];
+  isLeader(): boolean;
   queueDepth(): number;
   linkCount(): number;
   certificateExpiresAtMs(): number | undefined;
@@ -20,6 +23,7 @@ export interface OperatorMetrics {
   reconcileDuration: Histogram<never>;
   admissions: Counter<'result'>;
   kubernetesRequests: Counter<'verb' | 'code'>;
+  events: Tally;
 }
 
 export function registerOperatorMetrics(metrics: Metrics): OperatorMetrics {
@@ -43,26 +47,20 @@ export function registerOperatorMetrics(metrics: Metrics): OperatorMetrics {
       'Finished requests to the API server, by verb and status code; "none" if it gave no answer.',
       ['verb', 'code'],
     ),
+    events: metrics.tally(
+      'operator_events_total',
+      'Kubernetes Events, by result. One that repeats, or is over the rate, is dropped.',
+      'result',
+      ['written', 'dropped', 'failed'],
+    ),
   };
 }
 
 export function registerOperatorGauges(metrics: Metrics, gauges: Gauges): void {
-  const perCluster = (name: string, help: string, read: (cluster: Cluster) => number | undefined): void =>
-    metrics.gauge(`operator_cluster_${name}`, help, ['cluster_namespace', 'cluster_name'], (report) => {
-      for (const cluster of gauges.clusters()) {
-        const { namespace = '', name: clusterName } = cluster.metadata;
-        // Prometheus gives `namespace`, and often `cluster`, to the target itself.
-        report(read(cluster) ?? 0, { cluster_namespace: namespace, cluster_name: clusterName });
-      }
-    });
-  const holds = (wanted: string) => (cluster: Cluster) =>
-    Number(cluster.status?.conditions.find(({ type }) => type === wanted)?.status === 'True');
-
-  perCluster('pods', "A Cluster's pods, less finished and terminating ones.", ({ status }) => status?.pods);
-  perCluster('serving_members', "A Cluster's serving members.", ({ status }) => status?.servingMembers);
-  perCluster('ready', '1 while the Cluster is Ready.', holds('Ready'));
-  perCluster('converged', '1 while the Cluster is Converged.', holds('Converged'));
-
+  registerClusterGauges(metrics, gauges);
+  metrics.gauge('operator_leader', '1 on the replica that writes.', [], (report) =>
+    report(Number(gauges.isLeader())),
+  );
   metrics.gauge('operator_links', 'Open links to members.', [], (report) => report(gauges.linkCount()));
   metrics.gauge('operator_queue_depth', 'Clusters that wait for a free worker.', [], (report) =>
     report(gauges.queueDepth()),
@@ -79,9 +77,65 @@ export function registerOperatorGauges(metrics: Metrics, gauges: Gauges): void {
   );
   metrics.gauge(
     'operator_webhook_certificate_expiry_timestamp_seconds',
-    "When the webhook's certificate expires; 0 until it has one.",
+    "When the webhook's certificate expires. Absent while it has none.",
     [],
-    (report) => report((gauges.certificateExpiresAtMs() ?? 0) / 1000),
+    (report) => {
+      const atMs = gauges.certificateExpiresAtMs();
+      if (atMs !== undefined) report(atMs / 1000);
+    },
+  );
+}
+
+/** From each Cluster's status, so every replica gives the same. */
+function registerClusterGauges(metrics: Metrics, gauges: Gauges): void {
+  type Sample = [value: number, labels?: Record<string, string>];
+  const perCluster = (
+    name: string,
+    help: string,
+    labels: string[],
+    read: (status: ClusterStatus) => Sample[],
+  ): void =>
+    // Prometheus gives `namespace`, and often `cluster`, to the target itself.
+    metrics.gauge(
+      `operator_cluster_${name}`,
+      help,
+      ['cluster_namespace', 'cluster_name', ...labels],
+      (report) => {
+        for (const { metadata, status } of gauges.clusters()) {
+          const cluster = { cluster_namespace: metadata.namespace ?? '', cluster_name: metadata.name };
+          for (const [value, more] of status ? read(status) : []) report(value, { ...cluster, ...more });
+        }
+      },
+    );
+
+  perCluster('pods', "A Cluster's pods, less finished and terminating ones.", [], ({ pods }) => [[pods]]);
+  perCluster('serving_members', "A Cluster's serving members.", [], ({ servingMembers }) => [
+    [servingMembers],
+  ]);
+  perCluster('condition', '1 while that condition of the Cluster is True.', ['condition'], ({ conditions }) =>
+    Object.keys(CONDITIONS).map((condition) => [
+      Number(conditions.some(({ type, status }) => type === condition && status === 'True')),
+      { condition },
+    ]),
+  );
+  perCluster(
+    'rotation_step',
+    "1 for the step that the Cluster's key rotation is at.",
+    ['step'],
+    ({ rotation }) =>
+      rotation ? ROTATION_STEPS.map((step) => [Number(step === rotation.step), { step }]) : [],
+  );
+  perCluster(
+    'rotation_lagging_members',
+    'Members that have yet to acknowledge that step.',
+    [],
+    ({ rotation }) => (rotation ? [[rotation.laggingMembers]] : []),
+  );
+  perCluster(
+    'key_created_timestamp_seconds',
+    "When the Cluster's newest key was added.",
+    [],
+    ({ rotation }) => (rotation ? [[Date.parse(rotation.keyCreatedTime) / 1000]] : []),
   );
 }
 
@@ -92,6 +146,7 @@ export function describeOperatorMetrics(): MetricDescription[] {
   registerOperatorGauges(metrics, {
     clusters: () => [],
     caches: () => [],
+    isLeader: () => false,
     queueDepth: () => 0,
     linkCount: () => 0,
     certificateExpiresAtMs: () => undefined,

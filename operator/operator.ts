@@ -1,23 +1,29 @@
 /** The operator's composition root. */
 import { once } from 'node:events';
 import type { Server } from 'node:http';
+import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createHealthServer } from '../sidecar/telemetry/health-server.ts';
 import { createLogger } from '../sidecar/telemetry/logger.ts';
 import { Metrics } from '../sidecar/telemetry/metrics.ts';
 import { whenListening } from '../sidecar/transport/listen.ts';
+import { repeat } from './backoff.ts';
+import { Events } from './events.ts';
 import { KubeClient } from './kube/client.ts';
+import { Credentials } from './kube/credentials.ts';
+import { OwnObjects } from './kube/own-objects.ts';
+import { Leadership } from './leadership.ts';
 import { Fleet } from './members/fleet.ts';
 import { registerOperatorGauges, registerOperatorMetrics } from './metrics.ts';
 import { Caches } from './reconciler/caches.ts';
+import { LastKeys } from './reconciler/last-keys.ts';
 import { Reconciler } from './reconciler/reconciler.ts';
 import { WorkQueue } from './reconciler/work-queue.ts';
 import type { OperatorSettings } from './settings.ts';
-import { Admission } from './webhook/admission.ts';
-import { CertificateKeeper } from './webhook/certificate-keeper.ts';
-import { WebhookServer } from './webhook/server.ts';
+import { expiresAtMs } from './webhook/certificate.ts';
+import { createWebhook } from './webhook/webhook.ts';
 
-const QUEUE_LIMITS = { concurrency: 4, coalesceMs: 100, retry: { firstMs: 250, maxMs: 60_000 } };
+const QUEUE_LIMITS = { concurrency: 4, coalesceMs: 100, retry: { firstMs: 250, maxMs: 30_000 } };
 /** A Service goes on sending to a pod for a moment after that pod has been told to stop. */
 const WEBHOOK_LINGER_MS = 3000;
 
@@ -26,54 +32,58 @@ export async function runOperator(settings: OperatorSettings, signal: AbortSigna
   const log = createLogger(settings.logLevel, { component: 'operator' });
   const registry = new Metrics();
   const metrics = registerOperatorMetrics(registry);
-  const kube = KubeClient.fromEnvironment(metrics.kubernetesRequests);
+  const kube = new KubeClient(Credentials.fromEnvironment(), metrics.kubernetesRequests);
+  const own = new OwnObjects(kube, settings.namespace, settings.deployment);
 
   const queue: WorkQueue = new WorkQueue({ ...QUEUE_LIMITS, work: (key) => reconciler.reconcile(key) });
-  const caches = new Caches(kube, log, (key) => queue.add(key));
-  const fleet = new Fleet((key) => queue.add(key));
-  const reconciler = new Reconciler({ kube, caches, fleet, metrics, log });
-
-  const image = { image: settings.sidecarImage, imagePullPolicy: settings.sidecarPullPolicy };
-  const admission = new Admission(kube, image);
-  const webhook = new WebhookServer({
-    judge: (request) => admission.judge(request),
-    admissions: metrics.admissions,
+  const onChange = (key: string): void => queue.add(key);
+  const caches = new Caches({ kube, namespaces: settings.watchNamespaces, onChange, log });
+  const fleet = new Fleet(onChange);
+  const lastKeys = new LastKeys();
+  // In a pod the process id is always the same, so a container that crashed takes its Lease straight back.
+  const identity = `${hostname()}_${process.pid}`;
+  const leadership = new Leadership({
+    own,
+    identity,
+    onElected: () => caches.clusterKeys.forEach(onChange),
     log,
   });
-  const certificate = new CertificateKeeper({
-    kube,
-    namespace: settings.namespace,
-    name: settings.webhookName,
-    serve: (serving) => webhook.serve(serving),
-    log,
-  });
+  const events = new Events(kube, metrics.events, log);
+  const reconciler = new Reconciler({ kube, caches, fleet, lastKeys, leadership, events, metrics, log });
+  const webhook = settings.webhook
+    ? createWebhook({ settings, kube, own, lastKeys, metrics, log })
+    : undefined;
 
   registerOperatorGauges(registry, {
     clusters: () => caches.clusters.all(),
     caches: () => caches.all,
+    isLeader: () => leadership.isLeader,
     queueDepth: () => queue.depth,
     linkCount: () => fleet.linkCount,
-    certificateExpiresAtMs: () => certificate.expiresAtMs,
+    certificateExpiresAtMs: () => webhook?.certificate.served && expiresAtMs(webhook.certificate.served),
   });
   const health = createHealthServer(registry, {
     '/readyz': () => {
-      if (!certificate.isTrusted) return "the API server does not yet trust the webhook's certificate";
+      if (webhook?.certificate.isTrusted === false)
+        return "the API server does not yet trust the webhook's certificate";
       return caches.areFilled ? undefined : 'the caches are not yet filled';
     },
   });
 
-  await listenEverywhere(webhook.server, settings.webhookPort, '--webhook-port');
+  if (webhook) await listenEverywhere(webhook.server.server, settings.webhookPort, '--webhook-port');
   await listenEverywhere(health, settings.metricsPort, '--metrics-port');
-  log.info({ sidecarImage: settings.sidecarImage }, 'started');
-  const loops = [certificate, ...caches.all].map((loop) => loop.run(signal));
+  log.info({ sidecarImage: settings.sidecarImage, namespaces: settings.watchNamespaces }, 'started');
+  const loops = [leadership, ...caches.all].map((loop) => loop.run(signal));
+  if (webhook) loops.push(repeat(webhook.certificate, log, signal));
   if (!signal.aborted) await once(signal, 'abort');
 
   log.info('stopping');
   queue.stop();
   fleet.close();
-  webhook.leave();
-  await Promise.all([...loops, sleep(WEBHOOK_LINGER_MS)]);
-  await Promise.all([webhook.server, health].map((server) => once(server.close(), 'close')));
+  webhook?.server.leave();
+  await Promise.all([...loops, sleep(webhook ? WEBHOOK_LINGER_MS : 0)]);
+  const servers = webhook ? [webhook.server.server, health] : [health];
+  await Promise.all(servers.map((server) => once(server.close(), 'close')));
 }
 
 function listenEverywhere(server: Server, port: number, flag: string): Promise<void> {

@@ -93,7 +93,7 @@ export function lintRules(): string {
       ),
       override('operator/**', [layersAbove('transport'), TELEMETRY_LIBRARIES]),
       {
-        files: ['sidecar/**', 'operator/**', 'cli/**', 'scripts/**', 'bench/**'],
+        files: ['sidecar/**', 'operator/**', 'cli/**', 'monitoring/**', 'scripts/**', 'bench/**'],
         rules: Object.fromEntries(typed.map((rule) => [`typescript/${rule}`, 'error'])),
       },
       // Tests are outside the type checker's project, and their support code asserts too.

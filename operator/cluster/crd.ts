@@ -20,6 +20,7 @@ const PRINTER_COLUMNS = [
   { name: 'Ownership', type: 'string', jsonPath: '.spec.ownership.mode' },
   { name: 'Key', type: 'string', jsonPath: '.status.primaryKey' },
   { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' },
+  { name: 'Rotation', type: 'string', jsonPath: '.status.rotation.step', priority: 1 },
   { name: 'Message', type: 'string', jsonPath: `${conditionColumn('Ready')}.message`, priority: 1 },
 ];
 

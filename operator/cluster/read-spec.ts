@@ -1,11 +1,9 @@
-import { DEFAULT_PORTS } from '../../sidecar/config/address.ts';
+import { OWN_PORTS } from '../../sidecar/config/address.ts';
 import { explainIssues } from '../../sidecar/config/explain.ts';
 import { specSchema, type Spec } from '../../sidecar/config/spec.ts';
 import type { Cluster } from '../kube/resources.ts';
 
 export type SpecReading = { isValid: true; spec: Spec } | { isValid: false; fault: string };
-
-const OWN_PORTS: number[] = Object.values(DEFAULT_PORTS);
 
 const podSpecSchema = specSchema.refine(({ app }) => !OWN_PORTS.includes(app.port ?? 0), {
   path: ['app', 'port'],
@@ -13,7 +11,7 @@ const podSpecSchema = specSchema.refine(({ app }) => !OWN_PORTS.includes(app.por
 });
 
 /** Judges a spec as a sidecar will. The CRD cannot state every rule, and may be of another release. */
-export function readSpec({ spec = {} }: Cluster): SpecReading {
+export function readSpec({ spec = {} }: Pick<Cluster, 'spec'>): SpecReading {
   const result = podSpecSchema.safeParse(spec);
   if (result.success) return { isValid: true, spec: result.data };
   const faults = explainIssues(result.error, spec, (path) => ['spec', ...path].join('.'));

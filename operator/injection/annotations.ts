@@ -1,32 +1,43 @@
 /** The annotations that tune one pod. They are judged here, since a bad one would crash the sidecar. */
-import { DEFAULT_PORTS } from '../../sidecar/config/address.ts';
+import { OWN_PORTS } from '../../sidecar/config/address.ts';
 import { port } from '../../sidecar/config/fields.ts';
 import { ringNames } from '../../sidecar/config/rings.ts';
 import { memberSchema } from '../../sidecar/config/settings.ts';
 import { API_GROUP, type Spec } from '../../sidecar/config/spec.ts';
 import { quote } from '../../sidecar/errors/quote.ts';
 import { UserError } from '../../sidecar/errors/user-error.ts';
-import { ANNOTATIONS } from '../cluster/names.ts';
+import { ANNOTATIONS, KEYRING_STEP_ANNOTATION } from '../cluster/names.ts';
+import type { NewPod } from './new-pod.ts';
 
-type Annotations = Record<string, string | undefined>;
+/** What a pod's annotations say. A field is undefined where they are silent. */
+export interface Tuning {
+  weight: number | undefined;
+  rings: string[] | undefined;
+  appPort: number | undefined;
+  appContainer: string | undefined;
+}
 
-/** The sidecar's variables that the annotations set. Throws a UserError for a bad value. */
-export function annotatedVariables(annotations: Annotations, spec: Spec): Record<string, string> {
-  const [weight, rings, appPort] = [ANNOTATIONS.weight, ANNOTATIONS.rings, ANNOTATIONS.appPort].map((name) =>
-    annotations[name]?.trim(),
-  );
+/** Throws a UserError for a bad value. */
+export function readTuning(pod: NewPod, spec: Spec): Tuning {
+  const read = <Value>(name: string, parse: (text: string) => Value): Value | undefined => {
+    const text = pod.metadata.annotations?.[name];
+    return text === undefined ? undefined : parse(text.trim());
+  };
   return {
-    ...(weight === undefined ? {} : { RINGSIDE_WEIGHT: String(readWeight(weight)) }),
-    ...(rings === undefined ? {} : { RINGSIDE_RINGS: readRings(rings, spec).join(',') }),
-    ...(appPort === undefined ? {} : { RINGSIDE_APP: `http://127.0.0.1:${readAppPort(appPort)}` }),
+    weight: read(ANNOTATIONS.weight, readWeight),
+    rings: read(ANNOTATIONS.rings, (text) => readRings(text, spec)),
+    appPort: read(ANNOTATIONS.appPort, readAppPort),
+    appContainer: read(ANNOTATIONS.appContainer, (text) => readAppContainer(text, pod)),
   };
 }
 
 /** An unknown annotation of ours is probably misspelt, but may be for a later release. */
-export function annotationWarnings(annotations: Annotations): string[] {
+export function annotationWarnings({ metadata }: NewPod): string[] {
   const known: string[] = Object.values(ANNOTATIONS);
-  return Object.keys(annotations)
-    .filter((name) => name.startsWith(`${API_GROUP}/`) && !known.includes(name))
+  return Object.keys(metadata.annotations ?? {})
+    .filter(
+      (name) => name.startsWith(`${API_GROUP}/`) && !known.includes(name) && name !== KEYRING_STEP_ANNOTATION,
+    )
     .map((name) => `the annotation ${name} has no effect; known: ${known.join(', ')}`);
 }
 
@@ -46,9 +57,14 @@ function readRings(text: string, spec: Spec): string[] {
 function readAppPort(text: string): number {
   const { data, error } = port.safeParse(/^\d+$/.test(text) ? Number(text) : text);
   if (data === undefined) return refuse(ANNOTATIONS.appPort, text, error?.issues[0]?.message);
-  const taken: number[] = Object.values(DEFAULT_PORTS);
-  if (!taken.includes(data)) return data;
-  return refuse(ANNOTATIONS.appPort, text, `any port but the sidecar's own (${taken.join(', ')})`);
+  if (!OWN_PORTS.includes(data)) return data;
+  return refuse(ANNOTATIONS.appPort, text, `any port but the sidecar's own (${OWN_PORTS.join(', ')})`);
+}
+
+function readAppContainer(text: string, { spec }: NewPod): string {
+  const names = (spec.containers ?? []).map(({ name }) => name);
+  if (names.includes(text)) return text;
+  return refuse(ANNOTATIONS.appContainer, text, `one of the pod's containers (${names.join(', ')})`);
 }
 
 function refuse(annotation: string, text: string, allowed: string | undefined): never {

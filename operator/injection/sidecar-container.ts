@@ -2,8 +2,8 @@
 import { DEFAULT_PORTS } from '../../sidecar/config/address.ts';
 import type { Spec } from '../../sidecar/config/spec.ts';
 import { CONFIG_FILE, KEYRING_FILE, SIDECAR_CONTAINER, ownedName } from '../cluster/names.ts';
-import { annotatedVariables } from './annotations.ts';
-import type { NewPod } from './review.ts';
+import { sidecarHook, type HookFacts } from './hooks.ts';
+import type { NewPod } from './new-pod.ts';
 
 export const SECRET_VOLUME = 'ringside-cluster';
 export const NO_TOKEN_VOLUME = 'ringside-no-token';
@@ -19,34 +19,36 @@ export interface SidecarImage {
   imagePullPolicy: string;
 }
 
-/** The Cluster that a pod joins. */
-export interface Membership {
-  namespace: string;
+export interface SidecarFacts extends HookFacts {
+  /** Unknown for a manifest that leaves it to `kubectl`. */
+  namespace: string | undefined;
   clusterName: string;
-  spec: Spec;
+  image: SidecarImage;
 }
 
-export function sidecarContainer(pod: NewPod, membership: Membership, image: SidecarImage): object {
+export function sidecarContainer(facts: SidecarFacts): object {
+  const { pod, spec, image } = facts;
   return {
     name: SIDECAR_CONTAINER,
     ...image,
     args: ['sidecar'],
     // This makes an init container a native sidecar: it starts before the app, and stops after it.
     restartPolicy: 'Always',
-    env: variables(pod, membership),
+    env: variables(facts),
     ports: [
       { name: 'ring-peer', containerPort: DEFAULT_PORTS.peer, protocol: 'TCP' },
       { name: 'ring-gossip', containerPort: DEFAULT_PORTS.peer, protocol: 'UDP' },
       { name: 'ring-metrics', containerPort: DEFAULT_PORTS.metrics, protocol: 'TCP' },
-      ...(membership.spec.ingress
+      ...(spec.ingress
         ? [{ name: 'ring-ingress', containerPort: DEFAULT_PORTS.ingress, protocol: 'TCP' }]
         : []),
     ],
     // The app starts only once this passes, so its first call finds the API listening.
     startupProbe: probe('/startupz', { periodSeconds: 1, failureThreshold: 120 }),
-    readinessProbe: probe('/readyz', { periodSeconds: 2, failureThreshold: 3 }),
+    readinessProbe: probe('/readyz', { periodSeconds: 1, failureThreshold: 3 }),
     livenessProbe: probe('/healthz', { periodSeconds: 10, failureThreshold: 6 }),
-    resources: resources(membership.spec),
+    lifecycle: { preStop: sidecarHook(facts) },
+    resources: resources(spec),
     securityContext: securityContext(pod),
     terminationMessagePolicy: 'FallbackToLogsOnError',
     volumeMounts: [
@@ -58,7 +60,7 @@ export function sidecarContainer(pod: NewPod, membership: Membership, image: Sid
   };
 }
 
-export function sidecarVolumes({ clusterName }: Membership): object[] {
+export function sidecarVolumes(clusterName: string): object[] {
   return [
     { name: SECRET_VOLUME, secret: { secretName: ownedName(clusterName) } },
     // Empty, but no emptyDir, which `kubectl drain` and node autoscalers take for data worth keeping.
@@ -66,18 +68,23 @@ export function sidecarVolumes({ clusterName }: Membership): object[] {
   ];
 }
 
-function variables(pod: NewPod, { namespace, clusterName, spec }: Membership): object[] {
+function variables({ namespace, clusterName, tuning, hookToken }: SidecarFacts): object[] {
+  const service =
+    namespace === undefined ? ownedName(clusterName) : `${ownedName(clusterName)}.${namespace}.svc`;
   const literals = {
     RINGSIDE_KEYRING: `${SECRET_DIRECTORY}/${KEYRING_FILE}`,
     RINGSIDE_CONFIG: `${SECRET_DIRECTORY}/${CONFIG_FILE}`,
     // The pod's search path supplies the cluster's domain, which is not always cluster.local.
-    RINGSIDE_SEEDS: `${ownedName(clusterName)}.${namespace}.svc:${DEFAULT_PORTS.peer}`,
-    ...annotatedVariables(pod.metadata.annotations ?? {}, spec),
+    RINGSIDE_SEEDS: `${service}:${DEFAULT_PORTS.peer}`,
+    RINGSIDE_HOOK_TOKEN: hookToken,
+    RINGSIDE_WEIGHT: tuning.weight?.toString(),
+    RINGSIDE_RINGS: tuning.rings?.join(','),
+    RINGSIDE_APP: tuning.appPort === undefined ? undefined : `http://127.0.0.1:${tuning.appPort}`,
   };
   return [
     { name: 'RINGSIDE_NAME', valueFrom: { fieldRef: { fieldPath: 'metadata.name' } } },
     { name: 'RINGSIDE_BIND', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } },
-    ...Object.entries(literals).map(([name, value]) => ({ name, value })),
+    ...Object.entries(literals).flatMap(([name, value]) => (value === undefined ? [] : { name, value })),
   ];
 }
 

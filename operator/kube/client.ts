@@ -1,17 +1,14 @@
-/**
- * The one file that knows @kubernetes/client-node, which finds the server and keeps credentials fresh.
- * Requests are plain JSON: its typed calls drop and rename fields, and have no deadline.
- */
+/** Requests are plain JSON: the library's typed calls drop and rename fields, and have no deadline. */
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { Agent, request, type RequestOptions } from 'node:https';
-import { KubeConfig } from '@kubernetes/client-node';
 import * as z from 'zod';
 import { parseJson } from '../../sidecar/config/json.ts';
-import { UserError, messageOf } from '../../sidecar/errors/user-error.ts';
+import { messageOf } from '../../sidecar/errors/user-error.ts';
 import type { Counter } from '../../sidecar/telemetry/metrics.ts';
 import { MANAGED_BY } from '../cluster/names.ts';
 import { readBody, readLines } from '../read-body.ts';
+import type { Credentials } from './credentials.ts';
 import {
   KubeError,
   type Kube,
@@ -23,12 +20,13 @@ import {
 import { SECRETS, type KubeObject, type Resource } from './resources.ts';
 
 const CALL_TIMEOUT_MS = 5000;
-const PAGE_TIMEOUT_MS = 30_000;
+const PAGE_TIMEOUT_MS = 20_000;
 /** The server ends each watch after this long, so one that outlasts it has gone silent. */
 const WATCH_SECONDS = 45;
 const PAGE_ITEMS = 250;
 const MAX_BODY_BYTES = 64 * 1024 * 1024;
 const MAX_CONNECTIONS = 32;
+const MAX_RETRY_AFTER_MS = 30_000;
 
 const versioned = z.object({ metadata: z.object({ resourceVersion: z.string() }) });
 const pageSchema = z.object({
@@ -39,46 +37,36 @@ const eventSchema = z.object({ type: z.string(), object: z.unknown() });
 const failureSchema = z.object({ code: z.number(), reason: z.string(), message: z.string() }).partial();
 
 interface Call {
-  verb: 'get' | 'list' | 'watch' | 'create' | 'patch';
+  verb: 'get' | 'list' | 'watch' | 'create' | 'patch' | 'delete';
   resource: Resource;
   path: string;
   query?: Record<string, string | undefined>;
   body?: unknown;
+  contentType?: string;
   timeoutMs: number;
   signal?: AbortSignal;
 }
 
-const METHODS = { get: 'GET', list: 'GET', watch: 'GET', create: 'POST', patch: 'PATCH' } as const;
+const METHODS = {
+  get: 'GET',
+  list: 'GET',
+  watch: 'GET',
+  create: 'POST',
+  patch: 'PATCH',
+  delete: 'DELETE',
+} as const;
 
 export class KubeClient implements Kube {
-  readonly #config: KubeConfig;
-  readonly #server: string;
+  readonly #credentials: Credentials;
   readonly #requests: Counter<'verb' | 'code'>;
   /** The library makes an agent for each call, and so a TLS handshake. Only a proxy needs its agent. */
-  readonly #agent: Agent | undefined;
+  readonly #agent = new Agent({ keepAlive: true, maxSockets: MAX_CONNECTIONS });
+  /** Apart, since watches hold their connections, and would leave none for calls. */
+  readonly #watchAgent = new Agent({ keepAlive: true });
 
-  /** Finds the server in KUBECONFIG, ~/.kube/config or the pod's service account, in that order. */
-  static fromEnvironment(requests: Counter<'verb' | 'code'>): KubeClient {
-    const config = new KubeConfig();
-    try {
-      config.loadFromDefault();
-    } catch (error) {
-      // Later lines quote the file, which holds credentials.
-      throw new UserError(`cannot read the kubeconfig: ${messageOf(error).replace(/\n.*/s, '')}`);
-    }
-    return new KubeClient(config, requests);
-  }
-
-  constructor(config: KubeConfig, requests: Counter<'verb' | 'code'>) {
-    const cluster = config.getCurrentCluster();
-    // Having found nothing, the library guesses http://localhost:8080.
-    if (!cluster?.server.startsWith('https:')) {
-      throw new UserError('found no https:// Kubernetes API server; run in a pod, or set KUBECONFIG');
-    }
-    this.#config = config;
-    this.#server = cluster.server.replace(/\/$/, '');
+  constructor(credentials: Credentials, requests: Counter<'verb' | 'code'>) {
+    this.#credentials = credentials;
     this.#requests = requests;
-    this.#agent = cluster.proxyUrl ? undefined : new Agent({ keepAlive: true, maxSockets: MAX_CONNECTIONS });
   }
 
   async get<Item extends KubeObject>(resource: Resource<Item>, name: ObjectName): Promise<Item | undefined> {
@@ -95,9 +83,14 @@ export class KubeClient implements Kube {
 
   async list<Item extends KubeObject>(
     resource: Resource<Item>,
-    { labelSelector, signal }: Selection,
+    { namespace, labelSelector, signal }: Selection,
   ): Promise<{ items: Item[]; resourceVersion: string }> {
-    const call = { verb: 'list', resource, path: pathOf(resource), timeoutMs: PAGE_TIMEOUT_MS } as const;
+    const call = {
+      verb: 'list',
+      resource,
+      path: pathOf(resource, namespace),
+      timeoutMs: PAGE_TIMEOUT_MS,
+    } as const;
     const items: Item[] = [];
     for (let next: string | undefined; ;) {
       const query = { labelSelector, limit: String(PAGE_ITEMS), continue: next };
@@ -110,13 +103,13 @@ export class KubeClient implements Kube {
 
   async *watch<Item extends KubeObject>(
     resource: Resource<Item>,
-    { labelSelector, signal }: Selection,
+    { namespace, labelSelector, signal }: Selection,
     since: string,
   ): AsyncGenerator<WatchEvent<Item>> {
     const call: Call = {
       verb: 'watch',
       resource,
-      path: pathOf(resource),
+      path: pathOf(resource, namespace),
       query: {
         watch: 'true',
         allowWatchBookmarks: 'true',
@@ -141,18 +134,12 @@ export class KubeClient implements Kube {
   }
 
   async write(write: Write): Promise<void> {
-    const { verb, resource } = write;
-    const { namespace, name } = write.object.metadata;
-    const call = { verb, resource, query: { fieldManager: MANAGED_BY }, timeoutMs: CALL_TIMEOUT_MS };
-    if (write.verb === 'create') {
-      const body = { apiVersion: resource.apiVersion, kind: resource.kind, ...write.object };
-      await this.#json({ ...call, path: pathOf(resource, namespace), body });
-    } else {
-      // The server compares the patched object's version with its own, and answers 409 if they differ.
-      const value = write.object.metadata.resourceVersion;
-      const body = [{ op: 'replace', path: '/metadata/resourceVersion', value }, ...write.operations];
-      await this.#json({ ...call, path: pathOf(resource, namespace, name, write.subresource), body });
-    }
+    const call = {
+      resource: write.resource,
+      query: { fieldManager: MANAGED_BY },
+      timeoutMs: CALL_TIMEOUT_MS,
+    };
+    await this.#json({ ...call, ...requestFor(write) });
   }
 
   async #json(call: Call): Promise<unknown> {
@@ -168,14 +155,26 @@ export class KubeClient implements Kube {
     const deadline = setTimeout(() => {
       isLate = true;
       outgoing.destroy();
+      this.#dropIdleConnections();
     }, timeoutMs);
     let status: number | undefined;
     try {
       // An error after the response has begun also ends its body, which is where it is handled.
-      outgoing.on('error', () => {}).end(call.body === undefined ? undefined : JSON.stringify(call.body));
+      outgoing.on('error', () => {});
+      const body = call.body === undefined ? undefined : Buffer.from(JSON.stringify(call.body));
+      // Node frames the body of a DELETE only if it is told the length.
+      if (body) outgoing.setHeader('Content-Length', body.length);
+      outgoing.end(body);
       const [response] = (await once(outgoing, 'response')) as [IncomingMessage];
       status = response.statusCode ?? 0;
-      if (status >= 300) throw refusal(call, status, parseJson(await readBody(response, MAX_BODY_BYTES)));
+      if (status === 401) this.#credentials.forget();
+      if (status >= 300) {
+        const retryAfterMs = Math.min(
+          Number(response.headers['retry-after']) * 1000 || 0,
+          MAX_RETRY_AFTER_MS,
+        );
+        throw refusal(call, status, parseJson(await readBody(response, MAX_BODY_BYTES)), retryAfterMs);
+      }
       yield* response;
     } catch (error) {
       if (error instanceof KubeError) throw error;
@@ -187,23 +186,59 @@ export class KubeClient implements Kube {
     }
   }
 
-  async #requestOptions({ verb }: Call): Promise<RequestOptions> {
+  async #requestOptions({ verb, resource, contentType = 'application/json' }: Call): Promise<RequestOptions> {
+    const partial = `;as=PartialObjectMetadata${verb === 'list' ? 'List' : ''};g=meta.k8s.io;v=v1`;
     const headers = {
-      Accept: 'application/json',
-      'Content-Type': verb === 'patch' ? 'application/json-patch+json' : 'application/json',
+      Accept: `application/json${resource.isMetadataOnly ? partial : ''}`,
+      'Content-Type': contentType,
       'User-Agent': 'ringside-operator',
     };
     const options: RequestOptions = { method: METHODS[verb], headers };
-    await this.#config.applyToHTTPSOptions(options);
-    return { ...options, agent: this.#agent ?? options.agent };
+    await this.#credentials.applyTo(options);
+    if (this.#credentials.isProxied) return options;
+    return { ...options, agent: verb === 'watch' ? this.#watchAgent : this.#agent };
+  }
+
+  /** What silenced one connection has probably silenced those that are idle too. */
+  #dropIdleConnections(): void {
+    const idle = [this.#agent, this.#watchAgent].flatMap(({ freeSockets }) => Object.values(freeSockets));
+    for (const socket of idle.flat()) socket?.destroy();
   }
 
   #urlOf({ path, query = {} }: Call): URL {
-    const url = new URL(this.#server + path);
+    const url = new URL(this.#credentials.server + path);
     for (const [name, value] of Object.entries(query)) {
       if (value !== undefined) url.searchParams.set(name, value);
     }
     return url;
+  }
+}
+
+function requestFor(write: Write): Pick<Call, 'verb' | 'path' | 'body' | 'contentType'> {
+  const { resource } = write;
+  const { namespace, name } = write.object.metadata;
+  const path = pathOf(resource, namespace, name);
+  switch (write.verb) {
+    case 'create': {
+      const body = { apiVersion: resource.apiVersion, kind: resource.kind, ...write.object };
+      return { verb: 'create', path: pathOf(resource, namespace), body };
+    }
+    case 'patch': {
+      // The server compares the patched object's version with its own, and answers 409 if they differ.
+      const value = write.object.metadata.resourceVersion;
+      return {
+        verb: 'patch',
+        path: pathOf(resource, namespace, name, write.subresource),
+        body: [{ op: 'replace', path: '/metadata/resourceVersion', value }, ...write.operations],
+        contentType: 'application/json-patch+json',
+      };
+    }
+    case 'annotate': {
+      const body = { metadata: { annotations: write.annotations } };
+      return { verb: 'patch', path, body, contentType: 'application/merge-patch+json' };
+    }
+    case 'delete':
+      return { verb: 'delete', path, body: { preconditions: { uid: write.object.metadata.uid } } };
   }
 }
 
@@ -217,10 +252,15 @@ function pathOf(
   return `/${apiVersion.includes('/') ? 'apis' : 'api'}/${apiVersion}/${encoded.join('/')}`;
 }
 
-function refusal({ verb, resource, body }: Call, status: number, answer: unknown): KubeError {
+function refusal(
+  { verb, resource, body }: Call,
+  status: number,
+  answer: unknown,
+  retryAfterMs = 0,
+): KubeError {
   const { code = status, reason = 'no reason given', message } = failureSchema.safeParse(answer).data ?? {};
   // A complaint about a body may quote it. A 403 is about rights or a quota, and says which.
   const mayQuoteSecret = resource === SECRETS && body !== undefined && code !== 403;
   const detail = mayQuoteSecret ? reason : (message ?? reason);
-  return new KubeError(code, `cannot ${verb} ${resource.plural}: ${code} ${detail}`);
+  return new KubeError(code, `cannot ${verb} ${resource.plural}: ${code} ${detail}`, retryAfterMs);
 }

@@ -1,10 +1,10 @@
 import { messageOf } from '../../sidecar/errors/user-error.ts';
 import type { Logger } from '../../sidecar/telemetry/logger.ts';
 import { backoffMs, pause } from '../backoff.ts';
-import type { Kube, Selection } from './kube.ts';
+import { KubeError, type Kube, type Selection } from './kube.ts';
 import type { KubeObject, Resource } from './resources.ts';
 
-const RETRY = { firstMs: 500, maxMs: 30_000 };
+const RETRY = { firstMs: 500, maxMs: 15_000 };
 /** A fresh list mends whatever a watch missed, and has every group looked at again. */
 const RELIST_MS = 10 * 60_000;
 /** Keeps a server or proxy that ends each watch at once from being asked in a tight loop. */
@@ -13,6 +13,8 @@ const MIN_WATCH_MS = 1000;
 export interface InformerOptions<Item extends KubeObject> {
   kube: Kube;
   resource: Resource<Item>;
+  /** Without any, the whole Kubernetes cluster. */
+  namespaces?: readonly string[];
   labelSelector?: string;
   /** Items are looked up, and changes announced, by group. */
   groupOf(item: Item): string;
@@ -20,25 +22,34 @@ export interface InformerOptions<Item extends KubeObject> {
   log: Logger;
 }
 
+/** What one list and its watches cover. */
+interface Feed {
+  namespace: string | undefined;
+  confirmedAtMs: number | undefined;
+  failures: number;
+}
+
 /** A cache of one kind, kept current by list and watch. No failure ends it. */
 export class Informer<Item extends KubeObject> {
   readonly #options: InformerOptions<Item>;
+  readonly #feeds: Feed[];
   readonly #byUid = new Map<string, Item>();
   readonly #groups = new Map<string, Set<Item>>();
-  #confirmedAtMs: number | undefined;
-  #failures = 0;
 
   constructor(options: InformerOptions<Item>) {
     this.#options = options;
+    const namespaces = options.namespaces?.length ? options.namespaces : [undefined];
+    this.#feeds = namespaces.map((namespace) => ({ namespace, confirmedAtMs: undefined, failures: 0 }));
   }
 
   get plural(): string {
     return this.#options.resource.plural;
   }
 
-  /** Time since the API server last showed the cache to be current. Nothing until it is first filled. */
+  /** Time since the API server last showed all of the cache to be current. Nothing until it has done so once. */
   get ageMs(): number | undefined {
-    return this.#confirmedAtMs === undefined ? undefined : performance.now() - this.#confirmedAtMs;
+    const oldestMs = Math.min(...this.#feeds.map(({ confirmedAtMs }) => confirmedAtMs ?? -Infinity));
+    return oldestMs === -Infinity ? undefined : performance.now() - oldestMs;
   }
 
   all(): Item[] {
@@ -51,23 +62,34 @@ export class Informer<Item extends KubeObject> {
 
   /** Returns only once `signal` aborts. */
   async run(signal: AbortSignal): Promise<void> {
+    await Promise.all(this.#feeds.map((feed) => this.#supervise(feed, signal)));
+  }
+
+  async #supervise(feed: Feed, signal: AbortSignal): Promise<void> {
+    const { labelSelector, log } = this.#options;
     while (!signal.aborted) {
       try {
-        await this.#listAndWatch({ labelSelector: this.#options.labelSelector, signal });
+        await this.#listAndWatch(feed, { namespace: feed.namespace, labelSelector, signal });
       } catch (error) {
         if (signal.aborted) return;
-        this.#options.log.warn({ resource: this.plural, error: messageOf(error) }, 'a cache is behind');
-        await pause(backoffMs(RETRY, ++this.#failures), signal);
+        log.warn(
+          { resource: this.plural, namespace: feed.namespace, error: messageOf(error) },
+          'a cache is behind',
+        );
+        const askedMs = error instanceof KubeError ? error.retryAfterMs : 0;
+        await pause(askedMs + backoffMs(RETRY, ++feed.failures), signal);
       }
     }
   }
 
-  async #listAndWatch(selection: Selection): Promise<void> {
+  async #listAndWatch(feed: Feed, selection: Selection): Promise<void> {
     const { kube, resource } = this.#options;
     const list = await kube.list(resource, selection);
-    for (const item of this.all()) this.#remove(item);
+    for (const item of this.all()) {
+      if (feed.namespace === undefined || feed.namespace === item.metadata.namespace) this.#remove(item);
+    }
     for (const item of list.items) this.#add(item);
-    this.#confirmedAtMs = performance.now();
+    feed.confirmedAtMs = performance.now();
 
     const relistAtMs = performance.now() + RELIST_MS;
     let { resourceVersion } = list;
@@ -77,11 +99,11 @@ export class Informer<Item extends KubeObject> {
         if (event.type !== 'bookmark') this.#remove(event.item);
         if (event.type === 'changed') this.#add(event.item);
         resourceVersion = event.resourceVersion;
-        this.#confirmedAtMs = performance.now();
+        feed.confirmedAtMs = performance.now();
       }
       // Not reset by a good list: if only watching fails, the lists must still back off.
-      this.#failures = 0;
-      this.#confirmedAtMs = performance.now();
+      feed.failures = 0;
+      feed.confirmedAtMs = performance.now();
       await shortest;
     }
   }

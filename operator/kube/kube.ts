@@ -23,13 +23,18 @@ export type Write =
       object: KubeObject;
       subresource?: 'status';
       operations: PatchOperation[];
-    };
+    }
+  /** Whatever else has changed in the object. */
+  | { verb: 'annotate'; resource: Resource; object: KubeObject; annotations: Record<string, string> }
+  | { verb: 'delete'; resource: Resource; object: KubeObject };
 
 export type WatchEvent<Item> =
   | { type: 'changed' | 'deleted'; item: Item; resourceVersion: string }
   | { type: 'bookmark'; resourceVersion: string };
 
 export interface Selection {
+  /** Without it, every namespace. */
+  namespace?: string | undefined;
   labelSelector?: string | undefined;
   signal: AbortSignal;
 }
@@ -37,7 +42,6 @@ export interface Selection {
 export interface Kube {
   /** Nothing if there is no such object. */
   get<Item extends KubeObject>(resource: Resource<Item>, name: ObjectName): Promise<Item | undefined>;
-  /** In every namespace. */
   list<Item extends KubeObject>(
     resource: Resource<Item>,
     selection: Selection,
@@ -54,14 +58,17 @@ export interface Kube {
 /** The API server's refusal. */
 export class KubeError extends Error {
   readonly status: number;
+  /** How long the server asked to be left alone. */
+  readonly retryAfterMs: number;
 
-  constructor(status: number, message: string) {
+  constructor(status: number, message: string, retryAfterMs = 0) {
     super(message);
     this.status = status;
+    this.retryAfterMs = retryAfterMs;
   }
 }
 
-/** Whether a write lost a race, so that reading again will mend it. */
+/** Whether a write lost a race with a change or a deletion, so that reading again will mend it. */
 export function isConflict(error: unknown): boolean {
-  return error instanceof KubeError && error.status === 409;
+  return error instanceof KubeError && (error.status === 409 || error.status === 404);
 }

@@ -1,11 +1,14 @@
 /** The API holds a Secret's files, and a webhook's CA bundle, in base64. */
 import type { Secret } from './resources.ts';
 
+export type SecretFiles = Pick<Secret, 'data'>;
+
 export function toBase64(text: string): string {
   return Buffer.from(text).toString('base64');
 }
 
-export function secretFile(secret: Secret | undefined, name: string): string | undefined {
+/** Without a byte-order mark. */
+export function secretFile(secret: SecretFiles | undefined, name: string): string | undefined {
   const encoded = secret?.data?.[name];
-  return encoded === undefined ? undefined : Buffer.from(encoded, 'base64').toString();
+  return encoded === undefined ? undefined : new TextDecoder().decode(Buffer.from(encoded, 'base64'));
 }

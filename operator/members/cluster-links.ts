@@ -10,6 +10,10 @@ import { pack, unpack } from '../../sidecar/transport/wire.ts';
 import { MemberLink, type Report, type Target } from './member-link.ts';
 
 const DIAL_TIMEOUT_MS = 3000;
+/** A member is told of itself and of this many pods. All to all, each change would cost the square of their number. */
+const MAX_ROSTER_SEEDS = 32;
+
+type RosterEntry = Roster['members'][number];
 
 /** Whom to link to, and what to tell them. */
 export interface LinkPlan {
@@ -77,8 +81,11 @@ export class ClusterLinks {
     if (!isDeepStrictEqual(plan.keyring, before.keyring)) this.#keys.replace(plan.keyring);
     this.#follow(plan.targets);
     if (isDeepStrictEqual(plan.roster, before.roster)) return;
-    const roster = pack(plan.roster);
-    for (const member of this.#members.values()) member.sendRoster(roster);
+    const haveSeedsChanged = !isDeepStrictEqual(seedsOf(plan), seedsOf(before));
+    const entries = new Map(before.roster.members.map((entry) => [entry.name, entry]));
+    for (const entry of plan.roster.members) {
+      if (haveSeedsChanged || !isDeepStrictEqual(entry, entries.get(entry.name))) this.#sendRoster(entry);
+    }
   }
 
   close(): void {
@@ -110,6 +117,18 @@ export class ClusterLinks {
     const member = this.#members.get(link.peer.name);
     if (!member) return link.end();
     member.onOpen(link);
-    member.sendRoster(pack(this.#plan.roster));
+    const entry = this.#plan.roster.members.find(({ name }) => name === link.peer.name);
+    if (entry) this.#sendRoster(entry);
   }
+
+  #sendRoster(recipient: RosterEntry): void {
+    const seeds = seedsOf(this.#plan);
+    const roster: Roster = { members: seeds.includes(recipient) ? seeds : [...seeds, recipient] };
+    this.#members.get(recipient.name)?.sendRoster(pack(roster));
+  }
+}
+
+/** The same for every member, so that the sides of a split have seeds in common. */
+function seedsOf({ roster }: LinkPlan): RosterEntry[] {
+  return roster.members.slice(0, MAX_ROSTER_SEEDS);
 }

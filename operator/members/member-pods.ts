@@ -1,6 +1,7 @@
 import { DEFAULT_PORTS, formatAddress } from '../../sidecar/config/address.ts';
 import { SIDECAR_CONTAINER } from '../cluster/names.ts';
 import type { Pod } from '../kube/resources.ts';
+import type { Report } from './member-link.ts';
 
 /** A labelled pod, as far as the ring is concerned. */
 export interface MemberPod {
@@ -10,19 +11,37 @@ export interface MemberPod {
   address: string | undefined;
   sidecar: 'running' | 'waiting' | 'absent';
   isTerminating: boolean;
+  /** Nothing until it has been scheduled. */
+  node: string | undefined;
+  object: Pod;
 }
 
 /** By name. A finished pod is left out: its address may be another pod's by now. */
 export function memberPods(pods: Pod[]): MemberPod[] {
   return pods
     .filter(({ status }) => status?.phase !== 'Succeeded' && status?.phase !== 'Failed')
-    .map((pod) => {
+    .map((pod): MemberPod => {
       const { name, uid, deletionTimestamp } = pod.metadata;
       const host = pod.status?.podIP;
       const address = host ? formatAddress({ host, port: DEFAULT_PORTS.peer }) : undefined;
-      return { name, uid, address, sidecar: sidecarOf(pod), isTerminating: deletionTimestamp !== undefined };
+      const isTerminating = deletionTimestamp !== undefined;
+      return {
+        name,
+        uid,
+        address,
+        sidecar: sidecarOf(pod),
+        isTerminating,
+        node: pod.spec.nodeName,
+        object: pod,
+      };
     })
     .sort((one, other) => (one.name < other.name ? -1 : 1));
+}
+
+export function whyUnheard({ sidecar }: MemberPod, report: Report | undefined): string {
+  if (report?.state === 'silent') return report.cause;
+  if (sidecar === 'absent') return 'it has no sidecar';
+  return sidecar === 'waiting' ? 'its sidecar is not running' : 'not linked yet';
 }
 
 function sidecarOf({ spec, status }: Pod): MemberPod['sidecar'] {

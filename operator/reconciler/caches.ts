@@ -2,34 +2,78 @@ import type { Logger } from '../../sidecar/telemetry/logger.ts';
 import { CLUSTER_LABEL, MANAGED_BY, MANAGED_BY_LABEL, clusterKey } from '../cluster/names.ts';
 import { Informer } from '../kube/informer.ts';
 import type { Kube } from '../kube/kube.ts';
-import { CLUSTERS, PODS, SECRETS, SERVICES } from '../kube/resources.ts';
-import type { Cluster, KubeObject, Pod, Secret, Service } from '../kube/resources.ts';
+import { BUDGETS, CLUSTERS, NODES, PODS, SECRETS, SERVICES, ZONE_LABEL } from '../kube/resources.ts';
+import type { Budget, Cluster, KubeObject, Node, Pod, Secret, Service } from '../kube/resources.ts';
 
-/** Every Cluster, and the objects that carry a Cluster's label, grouped by `clusterKey`. */
+export interface CachesOptions {
+  kube: Kube;
+  /** Without any, all. */
+  namespaces: readonly string[];
+  onChange: (key: string) => void;
+  log: Logger;
+}
+
+const byName = ({ metadata }: KubeObject): string => clusterKey(metadata.namespace, metadata.name);
+const byLabel = ({ metadata }: KubeObject): string =>
+  clusterKey(metadata.namespace, metadata.labels?.[CLUSTER_LABEL]);
+
+/** Every Cluster, and the objects that carry a Cluster's label, grouped by `clusterKey`; and the nodes' zones. */
 export class Caches {
   readonly clusters: Informer<Cluster>;
   readonly pods: Informer<Pod>;
   readonly secrets: Informer<Secret>;
   readonly services: Informer<Service>;
+  readonly budgets: Informer<Budget>;
+  readonly #nodes: Informer<Node>;
+  readonly #changedNodes = new Set<string>();
+  readonly #onChange: (key: string) => void;
 
-  constructor(kube: Kube, log: Logger, onChange: (key: string) => void) {
-    const byName = ({ metadata }: KubeObject): string => clusterKey(metadata.namespace, metadata.name);
-    const byLabel = ({ metadata }: KubeObject): string =>
-      clusterKey(metadata.namespace, metadata.labels?.[CLUSTER_LABEL]);
-    const labelled = { kube, log, onChange, groupOf: byLabel, labelSelector: CLUSTER_LABEL };
+  constructor(options: CachesOptions) {
+    const labelled = { ...options, groupOf: byLabel, labelSelector: CLUSTER_LABEL };
     const owned = { ...labelled, labelSelector: `${CLUSTER_LABEL},${MANAGED_BY_LABEL}=${MANAGED_BY}` };
-    this.clusters = new Informer<Cluster>({ kube, log, onChange, groupOf: byName, resource: CLUSTERS });
+    this.#onChange = options.onChange;
+    this.clusters = new Informer<Cluster>({ ...options, groupOf: byName, resource: CLUSTERS });
     this.pods = new Informer<Pod>({ ...labelled, resource: PODS });
     this.secrets = new Informer<Secret>({ ...owned, resource: SECRETS });
     this.services = new Informer<Service>({ ...owned, resource: SERVICES });
+    this.budgets = new Informer<Budget>({ ...owned, resource: BUDGETS });
+    this.#nodes = new Informer<Node>({
+      ...options,
+      resource: NODES,
+      namespaces: [],
+      labelSelector: ZONE_LABEL,
+      groupOf: ({ metadata }) => metadata.name,
+      onChange: (node) => this.#onNodeChange(node),
+    });
   }
 
   get all(): Pick<Informer<KubeObject>, 'plural' | 'ageMs' | 'run'>[] {
-    return [this.clusters, this.pods, this.secrets, this.services];
+    return [this.clusters, this.pods, this.secrets, this.services, this.budgets, this.#nodes];
   }
 
   /** Until then, an object that is absent here may well exist. */
   get areFilled(): boolean {
     return this.all.every(({ ageMs }) => ageMs !== undefined);
+  }
+
+  get clusterKeys(): string[] {
+    return this.clusters.all().map(byName);
+  }
+
+  zoneOf(node: string): string | undefined {
+    return this.#nodes.group(node)[0]?.metadata.labels?.[ZONE_LABEL] || undefined;
+  }
+
+  /** A list changes every node at once, and the pods are gone through once for all of them. */
+  #onNodeChange(node: string): void {
+    if (this.#changedNodes.size === 0) {
+      queueMicrotask(() => {
+        for (const pod of this.pods.all()) {
+          if (this.#changedNodes.has(pod.spec.nodeName ?? '')) this.#onChange(byLabel(pod));
+        }
+        this.#changedNodes.clear();
+      });
+    }
+    this.#changedNodes.add(node);
   }
 }

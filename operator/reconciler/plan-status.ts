@@ -1,100 +1,114 @@
-import type { MemberStatus } from '../../sidecar/transport/control.ts';
-import { CLUSTER_LABEL } from '../cluster/names.ts';
-import { readSpec } from '../cluster/read-spec.ts';
-import type { ClusterStatus, Condition } from '../cluster/status-schema.ts';
-import type { Cluster } from '../kube/resources.ts';
+import { isDeepStrictEqual } from 'node:util';
+import type { SpecReading } from '../cluster/read-spec.ts';
+import {
+  instant,
+  type ClusterStatus,
+  type Condition,
+  type ConditionType,
+  type Verdict,
+} from '../cluster/status-schema.ts';
+import type { Notice } from '../events.ts';
+import { CLUSTERS, type Cluster } from '../kube/resources.ts';
 import type { Reports } from '../members/fleet.ts';
-import type { MemberPod } from './member-pods.ts';
-import type { Fault } from './owned-object.ts';
-
-/** A message names this many pods, however many there are. */
-const MAX_NAMED_PODS = 3;
+import { whyUnheard, type MemberPod } from '../members/member-pods.ts';
+import type { RotationPlan } from '../rotation/plan-rotation.ts';
+import {
+  blockedProtocol,
+  convergence,
+  missingSidecars,
+  readiness,
+  split,
+  versionSkew,
+  type Survey,
+} from './conditions.ts';
+import type { Change, Fault } from './owned-object.ts';
 
 export interface StatusFacts {
   cluster: Cluster;
+  reading: SpecReading;
   pods: MemberPod[];
   reports: Reports;
   fault: Fault | undefined;
   primaryKey: string | undefined;
+  rotation: RotationPlan | undefined;
 }
 
-type Verdict = Pick<Condition, 'status' | 'reason' | 'message'>;
-
-/** Equal facts give an equal status at any time, so an idle Cluster is never written to. */
+/** Equal facts give an equal status, so an idle Cluster is never written to. */
 export function planStatus(facts: StatusFacts, nowMs: number): ClusterStatus {
-  const { cluster, fault, primaryKey } = facts;
+  const { cluster, reading, fault, primaryKey, rotation } = facts;
   const observedGeneration = cluster.metadata.generation ?? 0;
-  const pods = facts.pods.filter((pod) => !pod.isTerminating);
-  const reported: MemberStatus[] = [];
-  const silences: string[] = [];
-  for (const pod of pods) {
-    const report = facts.reports.get(pod.uid);
-    if (report?.state === 'reporting') reported.push(report.status);
-    else silences.push(`${pod.name} (${report?.state === 'silent' ? report.cause : whyUnheard(pod)})`);
-  }
-  const servingMembers = reported.filter(({ serving }) => serving).length;
-
-  const condition = (type: string, verdict: Verdict): Condition => {
-    const before = cluster.status?.conditions.find((candidate) => candidate.type === type);
-    const lastTransitionTime = before?.status === verdict.status ? before.lastTransitionTime : instant(nowMs);
-    return { type, ...verdict, observedGeneration, lastTransitionTime };
+  const survey = surveyOf(facts);
+  const minMembers = reading.isValid ? reading.spec.ownership.minMembers : 1;
+  const verdicts: Record<ConditionType, Verdict> = {
+    Ready: fault ? { status: 'False', ...fault } : readiness(survey, minMembers),
+    Converged: convergence(survey),
+    Split: split(survey, conditionOf(cluster.status, 'Split'), nowMs),
+    SidecarMissing: missingSidecars(survey),
+    VersionSkew: versionSkew(survey),
+    ProtocolBlocked: blockedProtocol(survey),
+    RotationStuck: rotation?.stuck ?? {
+      status: 'False',
+      reason: 'Idle',
+      message: 'There is no keyring yet.',
+    },
   };
+  const servingMembers = survey.reported.filter(({ serving }) => serving).length;
   return {
     observedGeneration,
-    pods: pods.length,
+    pods: survey.pods.length,
     servingMembers,
-    members: `${servingMembers}/${pods.length}`,
+    members: `${servingMembers}/${survey.pods.length}`,
     ...(primaryKey === undefined ? {} : { primaryKey }),
-    conditions: [
-      condition('Ready', fault ? { status: 'False', ...fault } : readiness(cluster, pods, reported)),
-      condition('Converged', pods.length === 0 ? noPods(cluster) : convergence(reported, silences)),
-    ],
+    ...(rotation && { rotation: rotation.status }),
+    conditions: Object.entries(verdicts).map(([type, verdict]) => {
+      const before = conditionOf(cluster.status, type);
+      const lastTransitionTime =
+        before?.status === verdict.status ? before.lastTransitionTime : instant(nowMs);
+      return { type, ...verdict, observedGeneration, lastTransitionTime };
+    }),
   };
 }
 
-function readiness(cluster: Cluster, pods: MemberPod[], reported: MemberStatus[]): Verdict {
-  if (pods.length === 0) return noPods(cluster);
-  const seats = reported.flatMap((member) => (member.serving ? member.rings : []));
-  const onRing = (name: string): number => seats.filter((ring) => ring === name).length;
-  const serving = Math.max(0, ...[...new Set(seats)].map(onRing));
-  const reading = readSpec(cluster);
-  const needed = reading.isValid ? reading.spec.ownership.minMembers : 1;
-  const tally = `${serving} of ${pods.length} members serve on one ring`;
-  if (serving >= needed) return { status: 'True', reason: 'Serving', message: `${tally}.` };
-  const message = `${tally}, and ownership.minMembers is ${needed}. A member serves once its app is ready.`;
-  return { status: 'False', reason: 'TooFewMembers', message };
+export function planStatusWrite(cluster: Cluster, status: ClusterStatus): Change | undefined {
+  if (isDeepStrictEqual(cluster.status, status)) return undefined;
+  return {
+    verb: 'patch',
+    resource: CLUSTERS,
+    object: cluster,
+    subresource: 'status',
+    operations: [{ op: 'add', path: '/status', value: status }],
+    notices: status.conditions.flatMap((now) => noticeOf(now, conditionOf(cluster.status, now.type)) ?? []),
+  };
 }
 
-function convergence(reported: MemberStatus[], silences: string[]): Verdict {
-  if (silences.length > 0) {
-    const unnamed = silences.length - MAX_NAMED_PODS;
-    const named = silences.slice(0, MAX_NAMED_PODS).join(', ');
-    const message = `No report from ${named}${unnamed > 0 ? ` and ${unnamed} more` : ''}.`;
-    return { status: 'False', reason: 'MembersSilent', message };
+export function conditionOf(status: ClusterStatus | undefined, type: string): Condition | undefined {
+  return status?.conditions.find((condition) => condition.type === type);
+}
+
+function surveyOf({ cluster, pods, reports }: StatusFacts): Survey {
+  const staying = pods.filter((pod) => !pod.isTerminating);
+  const survey: Survey = { clusterName: cluster.metadata.name, pods: staying, reported: [], silences: [] };
+  for (const pod of staying) {
+    const report = reports.get(pod.uid);
+    if (report?.state === 'reporting') survey.reported.push({ ...report.status, name: pod.name });
+    else survey.silences.push(`${pod.name} (${whyUnheard(pod, report)})`);
   }
-  const views = new Set(reported.map(({ checksum }) => checksum)).size;
-  if (views > 1) {
-    return { status: 'False', reason: 'MembersDisagree', message: `Members hold ${views} different rings.` };
+  return survey;
+}
+
+/** Trouble that has begun or ended. What every start and rollout goes through is none. */
+function noticeOf(now: Condition, before: Condition | undefined): Notice | undefined {
+  const { type, status, reason, message } = now;
+  if (type === 'Converged' || (status === before?.status && reason === before.reason)) return undefined;
+  if (type !== 'Ready') {
+    if (status === 'True') return { type: 'Warning', reason, message };
+    return before?.status === 'True' ? { type: 'Normal', reason, message } : undefined;
   }
-  const miscount = reported.find(({ members }) => members !== reported.length);
-  if (miscount) {
-    const message = `The ring's size is ${miscount.members}, and the number of pods is ${reported.length}.`;
-    return { status: 'False', reason: 'MembersDifferFromPods', message };
-  }
-  return { status: 'True', reason: 'Agreed', message: 'Every pod is a member, and all hold the same ring.' };
-}
-
-function noPods({ metadata }: Cluster): Verdict {
-  const message = `No pod in this namespace has the label ${CLUSTER_LABEL}=${metadata.name}.`;
-  return { status: 'False', reason: 'NoPods', message };
-}
-
-function whyUnheard({ sidecar }: MemberPod): string {
-  if (sidecar === 'absent') return 'it has no sidecar; only a new pod can get one';
-  return sidecar === 'waiting' ? 'its sidecar is not running' : 'not linked yet';
-}
-
-/** Kubernetes keeps times to the second. */
-function instant(nowMs: number): string {
-  return new Date(nowMs).toISOString().replace(/\.\d+Z$/, 'Z');
+  if (status === 'True') return { type: 'Normal', reason, message };
+  const isRoutine = [
+    'NoPods',
+    'Provisioning',
+    ...(before?.status === 'True' ? [] : ['TooFewMembers']),
+  ].includes(reason);
+  return isRoutine ? undefined : { type: 'Warning', reason, message };
 }

@@ -45,10 +45,11 @@ export class Reconciler {
     if (!observed) {
       // The garbage collector deletes what the Cluster owned, so there is no finalizer to get stuck.
       this.#options.fleet.update(key, undefined);
+      this.#options.lastKeys.forget(key);
       return { next: 'rest' };
     }
     const plan = planCluster(observed, Date.now(), generateKeyring());
-    await apply(this.#options, key, plan);
+    await apply(this.#options, key, observed.cluster, plan);
     const afterMs = plan.recheckAfterMs;
     return afterMs === undefined ? { next: 'rest' } : { next: 'recheck', afterMs };
   }

@@ -1,29 +1,27 @@
-import type { Spec } from '../../sidecar/config/spec.ts';
 import { generateKeyring } from '../../sidecar/crypto/keyring.ts';
 import { quote } from '../../sidecar/errors/quote.ts';
 import { UserError, messageOf } from '../../sidecar/errors/user-error.ts';
 import { CLUSTER_LABEL, ownedName } from '../cluster/names.ts';
 import { readSpec } from '../cluster/read-spec.ts';
-import { isConflict, type Kube } from '../kube/kube.ts';
+import { inject } from '../injection/inject.ts';
+import type { SidecarImage } from '../injection/sidecar-container.ts';
+import { isConflict } from '../kube/kube.ts';
 import { CLUSTERS, SECRETS, type Cluster } from '../kube/resources.ts';
+import { observeSecret, type Sources } from '../reconciler/observe.ts';
 import { planSecret } from '../reconciler/plan-secret.ts';
-import { annotationWarnings } from './annotations.ts';
-import { injectionPatch } from './inject.ts';
-import type { AdmissionRequest, NewPod, Verdict } from './review.ts';
-import type { SidecarImage } from './sidecar-container.ts';
+import type { AdmissionRequest, Verdict } from './review.ts';
 
 /** The reconciler, and the admission of sibling pods, may be writing the same Secret. */
 const MAX_ATTEMPTS = 3;
-const DEFAULT_GRACE_SECONDS = 30;
 const CLUSTER_NAME = /^[a-z0-9][a-z0-9-]*$/;
 
 /** Decides on new pods. It reads past the caches: a Cluster and its pods are often applied together. */
 export class Admission {
-  readonly #kube: Kube;
+  readonly #sources: Pick<Sources, 'kube' | 'lastKeys'>;
   readonly #image: SidecarImage;
 
-  constructor(kube: Kube, image: SidecarImage) {
-    this.#kube = kube;
+  constructor(sources: Pick<Sources, 'kube' | 'lastKeys'>, image: SidecarImage) {
+    this.#sources = sources;
     this.#image = image;
   }
 
@@ -46,18 +44,23 @@ export class Admission {
     const cluster = await this.#findCluster(namespace, clusterName);
     const reading = readSpec(cluster);
     if (!reading.isValid) throw new UserError(`mend the Cluster ${clusterName} first: ${reading.fault}`);
-    const patch = injectionPatch(pod, { namespace, clusterName, spec: reading.spec }, this.#image);
+    const workloadKind = pod.metadata.ownerReferences?.find(({ controller }) => controller)?.kind;
+    const injection = inject(pod, {
+      namespace,
+      clusterName,
+      spec: reading.spec,
+      image: this.#image,
+      workloadKind,
+    });
     await this.#prepareSecret(cluster, dryRun);
-    const warnings = [
-      ...annotationWarnings(pod.metadata.annotations ?? {}),
-      ...graceWarnings(pod, reading.spec),
-    ];
-    return { result: 'admitted', patch, warnings };
+    return { result: 'admitted', ...injection };
   }
 
   async #findCluster(namespace: string, name: string): Promise<Cluster> {
     // Labels are validated only after admission, and an empty name would ask for the whole list.
-    const cluster = CLUSTER_NAME.test(name) ? await this.#kube.get(CLUSTERS, { namespace, name }) : undefined;
+    const cluster = CLUSTER_NAME.test(name)
+      ? await this.#sources.kube.get(CLUSTERS, { namespace, name })
+      : undefined;
     if (cluster && !cluster.metadata.deletionTimestamp) return cluster;
     throw new UserError(
       `the label ${CLUSTER_LABEL} is ${quote(name)}, but the namespace ${namespace} has no such Cluster; ` +
@@ -68,20 +71,13 @@ export class Admission {
   /** The kubelet backs off for up to two minutes from a pod whose Secret is missing. */
   async #prepareSecret(cluster: Cluster, dryRun: boolean): Promise<void> {
     const { namespace, name } = cluster.metadata;
-    const secret = await this.#kube.get(SECRETS, { namespace, name: ownedName(name) });
-    const { write, fault } = planSecret(cluster, secret, generateKeyring());
+    const { kube } = this.#sources;
+    const secret = await kube.get(SECRETS, { namespace, name: ownedName(name) });
+    const facts = await observeSecret(this.#sources, cluster, secret);
+    const { write, fault } = planSecret(facts, Date.now(), generateKeyring());
     if (fault && fault.reason !== 'Provisioning') {
       throw new UserError(`the Cluster ${name} cannot take pods. ${fault.message}`);
     }
-    if (write && !dryRun) await this.#kube.write(write);
+    if (write && !dryRun) await kube.write(write);
   }
-}
-
-function graceWarnings(pod: NewPod, { ownership }: Spec): string[] {
-  const { terminationGracePeriodSeconds: graceSeconds = DEFAULT_GRACE_SECONDS } = pod.spec;
-  const handoffSeconds = ownership.handoffTimeout / 1000;
-  if (graceSeconds > handoffSeconds) return [];
-  return [
-    `terminationGracePeriodSeconds is ${graceSeconds}, and a hand-off may take ${handoffSeconds} s; raise it, or lower ownership.handoffTimeout`,
-  ];
 }

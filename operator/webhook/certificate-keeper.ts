@@ -1,104 +1,98 @@
-import { isDeepStrictEqual } from 'node:util';
-import { messageOf } from '../../sidecar/errors/user-error.ts';
 import type { Logger } from '../../sidecar/telemetry/logger.ts';
-import { backoffMs, pause } from '../backoff.ts';
 import type { Kube, PatchOperation } from '../kube/kube.ts';
+import type { OwnObjects } from '../kube/own-objects.ts';
 import { SECRETS, WEBHOOK_CONFIGURATIONS } from '../kube/resources.ts';
-import { secretFile, toBase64 } from '../kube/secret-data.ts';
-import { certificateFault, expiresAtMs, issueCertificate, type ServingCertificate } from './certificate.ts';
+import { toBase64 } from '../kube/secret-data.ts';
+import {
+  CHECK_INTERVAL_MS,
+  CHECK_RETRY,
+  certificateIn,
+  type CertificateSource,
+} from './certificate-source.ts';
+import { authorityOf, certificateFault, issueCertificate, type ServingCertificate } from './certificate.ts';
 
-const CHECK_INTERVAL_MS = 30_000;
-const RETRY = { firstMs: 250, maxMs: 10_000 };
+/** Time for every API server to hear of a new CA bundle. */
+const SETTLE_MS = 1000;
+const CHECKS_PER_LIFETIME = 20;
 
 export interface CertificateKeeperOptions {
   kube: Kube;
-  namespace: string;
+  own: OwnObjects;
   /** Of the webhook's Service, its certificate's Secret and its MutatingWebhookConfiguration alike. */
   name: string;
+  lifetimeMs: number;
   serve(certificate: ServingCertificate): void;
   log: Logger;
 }
 
 /**
- * Sees that the webhook has a certificate, and that the API server trusts it. The certificate lives in
- * a Secret, so that the old and the new operator of a rollout serve the same one.
+ * Makes, renews and repairs the webhook's certificate, on every replica, through a Secret that they
+ * share. The API server trusts the old and the new one together before any replica changes over.
  */
-export class CertificateKeeper {
+export class CertificateKeeper implements CertificateSource {
+  readonly what = "keep the webhook's certificate";
+  readonly retry = CHECK_RETRY;
+  served: ServingCertificate | undefined;
+  isTrusted = false;
   readonly #options: CertificateKeeperOptions;
-  #served: ServingCertificate | undefined;
-  #isTrusted = false;
+  /** The certificate whose authority was in the CA bundle when the last check ended. */
+  #published: string | undefined;
 
   constructor(options: CertificateKeeperOptions) {
     this.#options = options;
   }
 
-  /** Whether the API server has been told to trust a certificate that is served here. */
-  get isTrusted(): boolean {
-    return this.#isTrusted;
-  }
-
-  get expiresAtMs(): number | undefined {
-    return this.#served && expiresAtMs(this.#served);
-  }
-
-  /** Returns only once `signal` aborts. */
-  async run(signal: AbortSignal): Promise<void> {
-    for (let failures = 0; !signal.aborted;) {
-      try {
-        await this.check();
-        failures = 0;
-      } catch (error) {
-        failures++;
-        this.#options.log.warn({ error: messageOf(error) }, "cannot check the webhook's certificate");
-      }
-      await pause(failures === 0 ? CHECK_INTERVAL_MS : backoffMs(RETRY, failures), signal);
-    }
-  }
-
   /** Writes nothing when all is well. */
-  async check(): Promise<void> {
-    const certificate = await this.#loadOrIssue();
-    if (!isDeepStrictEqual(certificate, this.#served)) this.#options.serve(certificate);
-    this.#served = certificate;
-    await this.#publish(toBase64(certificate.ca));
-    this.#isTrusted = true;
-  }
-
-  async #loadOrIssue(): Promise<ServingCertificate> {
-    const { kube, namespace, name, log } = this.#options;
-    // The chart makes the Secret, empty, so that uninstalling removes it.
-    const secret = await kube.get(SECRETS, { namespace, name });
-    if (!secret) throw new Error(`the Secret ${namespace}/${name} is missing; \`helm upgrade\` restores it`);
-    const file = (key: string): string => secretFile(secret, key) ?? '';
-    const stored = { ca: file('ca.crt'), cert: file('tls.crt'), key: file('tls.key') };
-    const dnsName = `${name}.${namespace}.svc`;
-    const fault = certificateFault(stored, dnsName, Date.now());
-    if (fault === undefined) return stored;
-
-    const issued = await issueCertificate(dnsName, Date.now());
-    const value = {
-      'ca.crt': toBase64(issued.ca),
-      'tls.crt': toBase64(issued.cert),
-      'tls.key': toBase64(issued.key),
-    };
-    const operations: PatchOperation[] = [{ op: 'add', path: '/data', value }];
-    // Of two operators that get this far, one has a conflict, and then reads the other's certificate.
-    await kube.write({ verb: 'patch', resource: SECRETS, object: secret, operations });
-    log.info({ previous: fault }, "issued the webhook's certificate");
-    return issued;
-  }
-
-  async #publish(caBundle: string): Promise<void> {
-    const { kube, name, log } = this.#options;
+  async run(): Promise<number> {
+    const { kube, name, lifetimeMs, log } = this.#options;
+    // Before the Secret, so that a replica which has read an old Secret cannot publish it over a newer one.
     const object = await kube.get(WEBHOOK_CONFIGURATIONS, { name });
-    if (!object) throw new Error(`the MutatingWebhookConfiguration ${name} is missing`);
+    if (!object)
+      throw new Error(`the MutatingWebhookConfiguration ${name} is missing; \`helm upgrade\` restores it`);
+    const certificate = await this.#loadOrIssue();
+    const caBundle = toBase64(certificate.ca);
     const operations = object.webhooks.flatMap(({ clientConfig }, index): PatchOperation[] =>
       clientConfig.caBundle === caBundle
         ? []
         : [{ op: 'add', path: `/webhooks/${index}/clientConfig/caBundle`, value: caBundle }],
     );
-    if (operations.length === 0) return;
-    await kube.write({ verb: 'patch', resource: WEBHOOK_CONFIGURATIONS, object, operations });
-    log.info("set the webhook's CA bundle");
+    if (operations.length > 0) {
+      await kube.write({ verb: 'patch', resource: WEBHOOK_CONFIGURATIONS, object, operations });
+      log.info("set the webhook's CA bundle");
+    }
+
+    const isSettled = operations.length === 0 && this.#published === certificate.cert;
+    this.#published = certificate.cert;
+    const servedAuthority = this.served && authorityOf(this.served, Date.now());
+    const canWait = servedAuthority !== undefined && certificate.ca.includes(servedAuthority);
+    if ((isSettled || !canWait) && certificate.cert !== this.served?.cert) {
+      this.#options.serve(certificate);
+      this.served = certificate;
+    }
+    this.isTrusted ||= isSettled;
+    return isSettled ? Math.min(CHECK_INTERVAL_MS, lifetimeMs / CHECKS_PER_LIFETIME) : SETTLE_MS;
+  }
+
+  async #loadOrIssue(): Promise<ServingCertificate> {
+    const { own, name, lifetimeMs, log } = this.#options;
+    const secret = await own.get(SECRETS, name);
+    const stored = certificateIn(secret);
+    const dnsName = `${name}.${own.namespace}.svc`;
+    const nowMs = Date.now();
+    const fault = certificateFault(stored, dnsName, nowMs);
+    if (fault === undefined) return stored;
+
+    const issued = await issueCertificate(dnsName, nowMs, lifetimeMs);
+    const inUse = [stored, this.served].flatMap((earlier) => (earlier && authorityOf(earlier, nowMs)) ?? []);
+    const certificate = { ...issued, ca: [issued.ca, ...new Set(inUse)].join('') };
+    const data = {
+      'ca.crt': toBase64(certificate.ca),
+      'tls.crt': toBase64(certificate.cert),
+      'tls.key': toBase64(certificate.key),
+    };
+    // Of two replicas that get this far, one has a conflict, and then reads the other's certificate.
+    await own.put(SECRETS, name, secret, { data });
+    log.info({ previous: fault }, "issued the webhook's certificate");
+    return certificate;
   }
 }

@@ -1,29 +1,8 @@
 /** The admission.k8s.io/v1 exchange with the API server. */
 import * as z from 'zod';
+import { newPodSchema } from '../injection/new-pod.ts';
 import type { PatchOperation } from '../kube/kube.ts';
 import { toBase64 } from '../kube/secret-data.ts';
-
-const strings = z.record(z.string(), z.string());
-const containerSchema = z.object({
-  name: z.string(),
-  env: z.array(z.object({ name: z.string() })).optional(),
-});
-
-/** A pod that is being created may have no name yet. */
-const newPodSchema = z.object({
-  metadata: z.object({ labels: strings.optional(), annotations: strings.optional() }),
-  spec: z.object({
-    containers: z.array(containerSchema).nullish(),
-    initContainers: z.array(containerSchema).optional(),
-    volumes: z
-      .array(
-        z.object({ name: z.string(), secret: z.object({ secretName: z.string().optional() }).optional() }),
-      )
-      .optional(),
-    terminationGracePeriodSeconds: z.number().optional(),
-    securityContext: z.object({ runAsUser: z.number().optional() }).optional(),
-  }),
-});
 
 export const reviewSchema = z.object({
   request: z.object({
@@ -34,7 +13,6 @@ export const reviewSchema = z.object({
   }),
 });
 
-export type NewPod = z.output<typeof newPodSchema>;
 export type AdmissionRequest = z.output<typeof reviewSchema>['request'];
 
 export type Verdict =

@@ -42,6 +42,10 @@ spec:
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
+        - name: Rotation
+          type: string
+          jsonPath: .status.rotation.step
+          priority: 1
         - name: Message
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -337,6 +341,22 @@ spec:
                         - ascon-128
                         - ascon-128a
                         - ascon-80pq
+                    rotateEvery:
+                      description: How often the operator replaces the key. Without it, only when ringside.dev/rotate changes.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1m') && duration(self) <= duration('87600h')
+                          message: must be from 1m to 87600h
+                    secretName:
+                      description: A Secret of your own, whose keyring.json the ring follows. When it changes, the operator rotates to it.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+                  x-kubernetes-validations:
+                    - rule: "!has(self.rotateEvery) || !has(self.secretName)"
+                      message: "set rotateEvery or secretName, not both: the operator never changes your Secret"
                 api:
                   description: Exceptions to the localhost port's guard against web pages.
                   default: {}
@@ -398,6 +418,30 @@ spec:
                         - info
                         - warn
                         - error
+                    shutdownDelay:
+                      description: The least time that a stopping pod goes on answering, while Services stop sending to it.
+                      default: 5s
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('0s') && duration(self) <= duration('10m')
+                          message: must be from 0s to 10m
+                podDisruptionBudget:
+                  description: Limits evictions, such as those of `kubectl drain`. It restrains no rollout.
+                  default: {}
+                  type: object
+                  properties:
+                    enabled:
+                      default: true
+                      description: "Turn it off if the pods have a budget already: a pod under two cannot be evicted."
+                      type: boolean
+                    maxUnavailable:
+                      default: 1
+                      description: How many members may be evicted at once.
+                      type: integer
+                      minimum: 1
+                      maximum: 10000
             status:
               description: What the members report.
               type: object
@@ -423,6 +467,44 @@ spec:
                 primaryKey:
                   description: The id of the key that encrypts.
                   type: string
+                rotation:
+                  description: How far the replacement of the key has come.
+                  type: object
+                  properties:
+                    step:
+                      type: string
+                      enum:
+                        - Idle
+                        - Adding
+                        - Promoting
+                        - Retiring
+                      description: A new key is added, then promoted to encrypt, and then the old one is retired.
+                    keyCreatedTime:
+                      type: string
+                      format: date-time
+                      description: When the newest key was added.
+                    nextTime:
+                      description: When encryption.rotateEvery starts the next rotation.
+                      type: string
+                      format: date-time
+                    completedRequest:
+                      description: The last value of the annotation ringside.dev/rotate whose rotation has finished.
+                      type: string
+                    laggingMembers:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: How many members have yet to acknowledge this step.
+                    lagging:
+                      type: array
+                      items:
+                        type: string
+                      description: Their names, up to 10.
+                  required:
+                    - step
+                    - keyCreatedTime
+                    - laggingMembers
+                    - lagging
                 conditions:
                   type: array
                   items:
@@ -430,7 +512,7 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: Ready or Converged.
+                        description: One of Ready, Converged, Split, SidecarMissing, VersionSkew, ProtocolBlocked, RotationStuck.
                       status:
                         type: string
                         enum:
@@ -463,7 +545,14 @@ spec:
                   x-kubernetes-list-type: map
                   x-kubernetes-list-map-keys:
                     - type
-                  description: "Ready: enough members serve for keys to have owners. Converged: all pods agree on the ring."
+                  description: |-
+                    Ready: enough members serve for keys to have owners.
+                    Converged: every pod is a member, and all hold the same ring.
+                    Split: the members have formed rings that do not know each other.
+                    SidecarMissing: a pod has the label and no sidecar.
+                    VersionSkew: a sidecar's version is not the operator's.
+                    ProtocolBlocked: UDP or TCP does not get through between members.
+                    RotationStuck: a key rotation cannot go on.
               required:
                 - observedGeneration
                 - pods

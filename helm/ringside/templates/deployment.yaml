@@ -1,4 +1,3 @@
-{{- $image := printf "%s:%v" (required "image.repository is required" .Values.image.repository) (required "image.tag is required" .Values.image.tag) -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -7,13 +6,13 @@ metadata:
   labels:
     {{- include "ringside.labels" . | nindent 4 }}
 spec:
-  replicas: 1
+  replicas: {{ .Values.replicas }}
   # Time for the webhook's Service to route to a new pod, before `helm --wait`
-  # returns and before the old pod is stopped.
+  # returns and before an old pod is stopped.
   minReadySeconds: 3
   strategy:
     rollingUpdate:
-      maxSurge: 1
+      maxSurge: 100%
       maxUnavailable: 0
   selector:
     matchLabels:
@@ -21,28 +20,51 @@ spec:
   template:
     metadata:
       labels:
-        {{- include "ringside.labels" . | nindent 8 }}
+        {{- toYaml (merge (include "ringside.labels" . | fromYaml) (.Values.podLabels | default dict)) | nindent 8 }}
+      {{- with .Values.podAnnotations }}
+      annotations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
     spec:
       serviceAccountName: ringside-operator
-      securityContext:
-        runAsNonRoot: true
-        seccompProfile:
-          type: RuntimeDefault
+      {{- include "ringside.podSettings" . | nindent 6 }}
+      {{- with .Values.affinity }}
+      affinity:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+      {{- with .Values.priorityClassName }}
+      priorityClassName: {{ . | quote }}
+      {{- end }}
+      topologySpreadConstraints:
+        {{- range list "topology.kubernetes.io/zone" "kubernetes.io/hostname" }}
+        - topologyKey: {{ . }}
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          matchLabelKeys: [pod-template-hash]
+          labelSelector:
+            matchLabels:
+              {{- include "ringside.selector" $ | nindent 14 }}
+        {{- end }}
       containers:
         - name: operator
-          image: {{ $image | quote }}
-          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          {{- include "ringside.containerSettings" . | nindent 10 }}
           args:
             - operator
-            - --sidecar-image={{ $image }}
+            - --sidecar-image={{ include "ringside.image" . }}
             - --sidecar-pull-policy={{ .Values.image.pullPolicy }}
             - --namespace={{ .Release.Namespace }}
-            - --webhook-name=ringside-webhook
+            - --deployment=ringside-operator
             - --log-level={{ .Values.logLevel }}
-          env:
-            # The Kubernetes client loads `punycode`, whose warning is no JSON line.
-            - name: NODE_OPTIONS
-              value: --disable-warning=DEP0040
+            {{- with .Values.watchNamespaces }}
+            - --watch-namespaces={{ join "," . }}
+            {{- end }}
+            {{- if not .Values.webhook.enabled }}
+            - --no-webhook
+            {{- else if .Values.webhook.certManager.enabled }}
+            - --certificate-secret=ringside-webhook-tls
+            {{- else }}
+            - --certificate-lifetime={{ .Values.webhook.certificateLifetime }}
+            {{- end }}
           ports:
             - name: webhook
               containerPort: 9443
@@ -50,32 +72,27 @@ spec:
               containerPort: 7402
           readinessProbe:
             httpGet: {path: /readyz, port: metrics}
-            periodSeconds: 2
+            periodSeconds: 1
             timeoutSeconds: 3
+            failureThreshold: 6
           livenessProbe:
             httpGet: {path: /healthz, port: metrics}
             timeoutSeconds: 3
             failureThreshold: 6
-          resources:
-            {{- toYaml .Values.resources | nindent 12 }}
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities:
-              drop: [ALL]
-          terminationMessagePolicy: FallbackToLogsOnError
-      {{- with .Values.imagePullSecrets }}
-      imagePullSecrets:
-        {{- toYaml . | nindent 8 }}
-      {{- end }}
-      {{- with .Values.nodeSelector }}
-      nodeSelector:
-        {{- toYaml . | nindent 8 }}
-      {{- end }}
-      {{- with .Values.tolerations }}
-      tolerations:
-        {{- toYaml . | nindent 8 }}
-      {{- end }}
-      {{- with .Values.priorityClassName }}
-      priorityClassName: {{ . | quote }}
-      {{- end }}
+{{- if gt (int .Values.replicas) 1 }}
+---
+# While no replica is up, no labelled pod can be created.
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: ringside-operator
+  namespace: {{ .Release.Namespace | quote }}
+  labels:
+    {{- include "ringside.labels" . | nindent 4 }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      {{- include "ringside.selector" . | nindent 6 }}
+{{- end }}

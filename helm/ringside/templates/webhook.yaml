@@ -1,14 +1,4 @@
-# The operator fills this Secret, and the caBundle below. Neither is rendered
-# here, so every render is the same and an upgrade leaves both alone.
-apiVersion: v1
-kind: Secret
-metadata:
-  name: ringside-webhook
-  namespace: {{ .Release.Namespace | quote }}
-  labels:
-    {{- include "ringside.labels" . | nindent 4 }}
-type: Opaque
----
+{{- if .Values.webhook.enabled }}
 apiVersion: v1
 kind: Service
 metadata:
@@ -24,12 +14,17 @@ spec:
       port: 443
       targetPort: webhook
 ---
+# No caBundle is rendered, so every render is the same and an upgrade leaves it alone.
 apiVersion: admissionregistration.k8s.io/v1
 kind: MutatingWebhookConfiguration
 metadata:
   name: ringside-webhook
   labels:
     {{- include "ringside.labels" . | nindent 4 }}
+  {{- if .Values.webhook.certManager.enabled }}
+  annotations:
+    cert-manager.io/inject-ca-from: {{ .Release.Namespace }}/ringside-webhook
+  {{- end }}
 webhooks:
   - name: inject.ringside.dev
     admissionReviewVersions: [v1]
@@ -50,8 +45,16 @@ webhooks:
       matchExpressions:
         - key: ringside.dev/cluster
           operator: Exists
+    {{- with .Values.watchNamespaces }}
+    namespaceSelector:
+      matchExpressions:
+        - key: kubernetes.io/metadata.name
+          operator: In
+          values: {{ toJson . }}
+    {{- end }}
     # Containers that later webhooks add get RINGSIDE_URL too.
     reinvocationPolicy: IfNeeded
     # It makes the Cluster's Secret if that is missing.
     sideEffects: NoneOnDryRun
     timeoutSeconds: 10
+{{- end }}

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { CLUSTERS, SECRETS } from '../../../operator/kube/resources.ts';
+import { LastKeys } from '../../../operator/reconciler/last-keys.ts';
 import { Admission } from '../../../operator/webhook/admission.ts';
 import { MemoryKube } from './memory-kube.ts';
 import { aCluster, metadata } from './objects.ts';
@@ -7,9 +8,15 @@ import { aCluster, metadata } from './objects.ts';
 function setUp(cluster = aCluster()) {
   const kube = new MemoryKube();
   kube.put(CLUSTERS, cluster);
-  const admission = new Admission(kube, { image: 'ringside:test', imagePullPolicy: 'Never' });
+  const admission = new Admission(
+    { kube, lastKeys: new LastKeys() },
+    { image: 'ringside:test', imagePullPolicy: 'Never' },
+  );
   const judge = ({ label = 'docs', dryRun = false } = {}) => {
-    const object = { metadata: { labels: { 'ringside.dev/cluster': label } }, spec: { containers: [] } };
+    const object = {
+      metadata: { labels: { 'ringside.dev/cluster': label } },
+      spec: { containers: [{ name: 'app' }] },
+    };
     return admission.judge({ uid: 'review', namespace: 'shop', dryRun, object });
   };
   return { kube, judge };
@@ -25,7 +32,7 @@ test('pods that race for a missing Secret are all admitted, and it is made once'
 test("a pod is warned if a hand-off could outlast its grace period, and refused if its app has the sidecar's port", async () => {
   expect((await setUp().judge()).warnings).toEqual([]);
   expect((await setUp(aCluster({ ownership: { handoffTimeout: '1m' } })).judge()).warnings).toEqual([
-    expect.stringContaining('terminationGracePeriodSeconds is 30, and a hand-off may take 60 s'),
+    expect.stringContaining('terminationGracePeriodSeconds is 30, and a drain may take 60 s'),
   ]);
   expect((await setUp(aCluster({ app: { port: 7403 } })).judge()).message).toContain('spec.app.port is 7403');
 });

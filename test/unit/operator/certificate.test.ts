@@ -1,6 +1,8 @@
+import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:https';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { OwnObjects } from '../../../operator/kube/own-objects.ts';
 import { SECRETS, WEBHOOK_CONFIGURATIONS } from '../../../operator/kube/resources.ts';
 import { CertificateKeeper } from '../../../operator/webhook/certificate-keeper.ts';
 import { certificateFault, expiresAtMs, issueCertificate } from '../../../operator/webhook/certificate.ts';
@@ -11,11 +13,15 @@ import { MemoryKube } from './memory-kube.ts';
 import { metadata } from './objects.ts';
 
 const HOST = 'hook.shop.svc';
+const DAY_MS = 24 * 3_600_000;
 const log = createLogger('silent');
 
 test('a certificate is faulted for another name, another key, another authority, or age', async () => {
   const nowMs = Date.now();
-  const [ours, other] = [await issueCertificate(HOST, nowMs), await issueCertificate(HOST, nowMs)];
+  const [ours, other] = [
+    await issueCertificate(HOST, nowMs, DAY_MS),
+    await issueCertificate(HOST, nowMs, DAY_MS),
+  ];
   expect(certificateFault(ours, HOST, nowMs)).toBeUndefined();
   expect(certificateFault(ours, 'hook.other.svc', nowMs)).toMatch('not for');
   expect(certificateFault({ ...ours, key: other.key }, HOST, nowMs)).toMatch('key');
@@ -25,7 +31,7 @@ test('a certificate is faulted for another name, another key, another authority,
 });
 
 test('the webhook serves a client that trusts the authority, and outlives bad requests', async () => {
-  const certificate = await issueCertificate(HOST, Date.now());
+  const certificate = await issueCertificate(HOST, Date.now(), DAY_MS);
   const admissions = new Metrics().counter('admissions_total', 'Admissions.', ['result']);
   const webhook = new WebhookServer({
     judge: async () => ({ result: 'refused', message: 'no' }),
@@ -57,40 +63,75 @@ describe('the keeper', () => {
 
   function setUp() {
     const kube = new MemoryKube();
-    kube.put(SECRETS, { metadata: metadata('hook') });
     kube.put(WEBHOOK_CONFIGURATIONS, untrusting);
-    const serve = vi.fn();
-    const keeper = () => new CertificateKeeper({ kube, namespace: 'shop', name: 'hook', serve, log });
-    const trusted = async () =>
+    const own = new OwnObjects(kube, 'shop', undefined);
+    const keeper = () =>
+      new CertificateKeeper({ kube, own, name: 'hook', lifetimeMs: DAY_MS, serve: () => {}, log });
+    const bundle = async () =>
       atob((await kube.get(WEBHOOK_CONFIGURATIONS, { name: 'hook' })).webhooks[0].clientConfig.caBundle);
-    return { kube, serve, keeper, trusted };
+    const settled = async () => {
+      const made = keeper();
+      await made.run();
+      await made.run();
+      return made;
+    };
+    return { kube, keeper, settled, bundle };
   }
 
-  test('issues once, and a second operator serves the same certificate with no write', async () => {
-    const { kube, serve, keeper, trusted } = setUp();
+  const trusts = (bundle: string, { cert }) =>
+    bundle
+      .split(/(?=-----BEGIN)/)
+      .some((ca) => new X509Certificate(cert).verify(new X509Certificate(ca).publicKey));
+
+  test('issues once, is ready only after the bundle has stood, and a second replica writes nothing', async () => {
+    const { kube, keeper, settled, bundle } = setUp();
     const first = keeper();
+    await first.run();
     expect(first.isTrusted).toBe(false);
-    await first.check();
-    await keeper().check();
+    await first.run();
     expect(first.isTrusted).toBe(true);
-    expect(serve.mock.calls[1]).toEqual(serve.mock.calls[0]);
-    expect(await trusted()).toBe(serve.mock.calls[0][0].ca);
+    expect((await settled()).served).toEqual(first.served);
+    expect(trusts(await bundle(), first.served)).toBe(true);
     expect(kube.writes).toHaveLength(2);
   });
 
   test('never serves a certificate that lost the race to be stored', async () => {
-    const { serve, keeper, trusted } = setUp();
-    const outcomes = await Promise.allSettled([keeper().check(), keeper().check()]);
-    expect(outcomes.map(({ status }) => status).sort()).toEqual(['fulfilled', 'rejected']);
-    expect(serve.mock.calls).toMatchObject([[{ ca: await trusted() }]]);
+    const { keeper, bundle } = setUp();
+    const keepers = [keeper(), keeper()];
+    await Promise.allSettled(keepers.map((each) => each.run()));
+    expect(keepers.flatMap(({ served }) => served ?? [])).toMatchObject([{ ca: await bundle() }]);
   });
 
   test('puts back a CA bundle that was removed', async () => {
-    const { kube, serve, keeper, trusted } = setUp();
-    const only = keeper();
-    await only.check();
+    const { kube, settled, bundle } = setUp();
+    const only = await settled();
     kube.put(WEBHOOK_CONFIGURATIONS, untrusting);
-    await only.check();
-    expect(serve.mock.calls).toMatchObject([[{ ca: await trusted() }]]);
+    await only.run();
+    expect(trusts(await bundle(), only.served)).toBe(true);
+  });
+
+  test.for([
+    ['it ages', () => vi.setSystemTime(Date.now() + 0.7 * DAY_MS)],
+    ['its Secret is deleted', (kube) => kube.remove(SECRETS, 'hook')],
+  ])('K5: when %s, no replica serves what the bundle did not trust a check earlier', async ([, spoil]) => {
+    vi.useFakeTimers({ toFake: ['Date'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const { kube, settled, bundle } = setUp();
+    const keepers = [await settled(), await settled()];
+    const certificates = new Set([keepers[0].served.cert]);
+    for (let round = 0; round < 3; round++) {
+      spoil(kube);
+      for (const each of [...keepers, ...keepers]) {
+        const bundles = [await bundle()];
+        await each.run();
+        bundles.push(await bundle());
+        expect(bundles.flatMap((one) => keepers.map(({ served }) => trusts(one, served)))).not.toContain(
+          false,
+        );
+      }
+      for (const { served } of keepers) certificates.add(served.cert);
+    }
+    expect(certificates.size).toBe(4);
+    expect((await bundle()).match(/BEGIN/g)).toHaveLength(2);
   });
 });

@@ -8,10 +8,12 @@ import { rosterSchema } from '../../../sidecar/transport/control.ts';
 import { Links } from '../../../sidecar/transport/links.ts';
 import { Topic } from '../../../sidecar/transport/topics.ts';
 import { pack, unpack } from '../../../sidecar/transport/wire.ts';
-import { KEYRING } from './objects.ts';
+import { KEYRING, aStatus } from './objects.ts';
 
-const STATUS = { serving: true, rings: [], members: 1, checksum: 'c', primaryKey: 'k', keys: ['k'] };
+const STATUS = aStatus();
 const SOON = { timeout: 10_000 };
+
+const entry = (name: string, zone = null) => ({ name, address: '127.0.0.1:1', zone, terminating: false });
 
 async function freePort(): Promise<number> {
   const server = createServer().listen(0, '127.0.0.1');
@@ -44,7 +46,7 @@ function follow(port: number) {
   const fleet = new Fleet(() => {});
   onTestFinished(() => fleet.close());
   const targets = [{ name: 'a', uid: 'uid-a', address: `127.0.0.1:${port}` }];
-  const plan = { clusterId: 'id', keyring: KEYRING, roster: { members: [] }, targets };
+  const plan = { clusterId: 'id', keyring: KEYRING, roster: { members: [entry('a')] }, targets };
   fleet.update('shop/docs', plan);
   return { fleet, plan, report: () => fleet.reports('shop/docs', 'id')?.get('uid-a') };
 }
@@ -66,12 +68,26 @@ test('the roster is sent when a link opens and when it changes, and the link end
   const { links, rosters } = await startMember(port);
   const { fleet, plan } = follow(port);
   await expect.poll(() => rosters, SOON).toEqual([plan.roster]);
-  const roster = { members: [{ name: 'b', address: '127.0.0.1:1', terminating: false }] };
+  const roster = { members: [entry('a'), entry('b')] };
   fleet.update('shop/docs', structuredClone(plan));
   fleet.update('shop/docs', { ...plan, roster });
   await expect.poll(() => rosters, SOON).toEqual([plan.roster, roster]);
   fleet.update('shop/docs', undefined);
   await expect.poll(() => links.all.size, SOON).toBe(0);
+});
+
+test('in a large Cluster a member is told of a few pods and itself, and of no change to the others', async () => {
+  const port = await freePort();
+  const { rosters } = await startMember(port);
+  const { fleet, plan } = follow(port);
+  await expect.poll(() => rosters.length, SOON).toBe(1);
+  const others = Array.from({ length: 100 }, (_, index) => entry(`${index}`));
+  const tell = (...members) => fleet.update('shop/docs', { ...plan, roster: { members } });
+  tell(...others, entry('a'));
+  tell(...others.slice(0, 99), entry('a'));
+  tell(...others, entry('a', 'east'));
+  await expect.poll(() => rosters.at(-1).members.at(-1).zone, SOON).toBe('east');
+  expect(rosters.map(({ members }) => members.length)).toEqual([1, 33, 33]);
 });
 
 test.for([

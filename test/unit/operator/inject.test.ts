@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { annotationWarnings } from '../../../operator/webhook/annotations.ts';
-import { injectionPatch } from '../../../operator/webhook/inject.ts';
+import { inject as planInjection } from '../../../operator/injection/inject.ts';
 import { specSchema } from '../../../sidecar/config/spec.ts';
 import { patched } from './objects.ts';
 
@@ -8,13 +7,20 @@ const IMAGE = { image: 'ringside:test', imagePullPolicy: 'Never' };
 const URL_VARIABLE = { name: 'RINGSIDE_URL', value: 'http://127.0.0.1:7400' };
 
 function newPod(spec: object = {}, annotations: Record<string, string> = {}) {
-  return { metadata: { annotations }, spec: { containers: [{ name: 'app' }], ...spec } };
+  return { metadata: { annotations, labels: {} }, spec: { containers: [{ name: 'app' }], ...spec } };
 }
 
-function patchFor(pod, spec: object = {}, clusterName = 'docs') {
-  return injectionPatch(pod, { namespace: 'shop', clusterName, spec: specSchema.parse(spec) }, IMAGE);
+function injectionOf(pod, spec: object = {}, more: object = {}) {
+  return planInjection(pod, {
+    namespace: 'shop',
+    clusterName: 'docs',
+    spec: specSchema.parse(spec),
+    image: IMAGE,
+    ...more,
+  });
 }
 
+const patchFor = (pod, spec?: object, more?: object) => injectionOf(pod, spec, more).patch;
 const inject = (pod, spec?: object) => patched(pod, patchFor(pod, spec));
 const sidecarOf = (pod, spec?: object) => inject(pod, spec).spec.initContainers[0];
 const variablesOf = (pod, spec?: object) =>
@@ -32,7 +38,7 @@ test('the sidecar goes first, and every other container gets RINGSIDE_URL unless
   expect(spec.initContainers[0]).toMatchObject({ name: 'ringside', restartPolicy: 'Always', ...IMAGE });
   expect(spec.initContainers[1]).toEqual({ name: 'migrate', env: [URL_VARIABLE, { name: 'A' }] });
   expect(spec.containers).toEqual([
-    { name: 'app', env: [URL_VARIABLE] },
+    { name: 'app', env: [URL_VARIABLE], lifecycle: expect.anything() },
     { name: 'particular', env: [own] },
   ]);
   expect(spec.volumes.map(({ name }) => name)).toEqual(['ringside-cluster', 'ringside-no-token', 'data']);
@@ -48,7 +54,7 @@ test('a second injection touches only containers that were added since', () => {
 test("a name that the sidecar needs is refused, as is another Cluster's sidecar", () => {
   expect(() => patchFor(newPod({ containers: [{ name: 'ringside' }] }))).toThrow('container name ringside');
   expect(() => patchFor(newPod({ volumes: [{ name: 'ringside-cluster' }] }))).toThrow('volume name');
-  expect(() => patchFor(inject(newPod()), {}, 'other')).toThrow('container name ringside');
+  expect(() => patchFor(inject(newPod()), {}, { clusterName: 'other' })).toThrow('container name ringside');
 });
 
 test('annotations become variables, and an empty list of rings stays empty', () => {
@@ -72,6 +78,7 @@ test.for([
   ['rings', 'default,cahce', 'any of default, cache'],
   ['rings', '$(HOME)', 'any of default, cache'],
   ['app-port', 'http', 'a whole number from 1 to 65535'],
+  ['app-container', 'ap', "one of the pod's containers (app)"],
   ['app-port', '7400', "any port but the sidecar's own"],
 ])('the annotation %s=%j is refused with what is allowed', ([name, value, allowed]) => {
   const pod = newPod({}, { [`ringside.dev/${name}`]: value });
@@ -82,7 +89,9 @@ test.for([
 
 test('only unknown annotations of ours get a warning', () => {
   const annotations = { 'ringside.dev/wieght': '2', 'ringside.dev/weight': '2', 'example.com/a': 'b' };
-  expect(annotationWarnings(annotations)).toEqual([expect.stringContaining('ringside.dev/wieght')]);
+  expect(injectionOf(newPod({}, annotations)).warnings).toEqual([
+    expect.stringContaining('ringside.dev/wieght'),
+  ]);
 });
 
 test('requests have defaults, which never exceed a stated limit', () => {
@@ -95,4 +104,71 @@ test('the sidecar names its user only in a pod that runs as root', () => {
   const userIn = (runAsUser: number) => sidecarOf(newPod({ securityContext: { runAsUser } })).securityContext;
   expect(userIn(0)).toMatchObject({ runAsNonRoot: true, runAsUser: 65_532 });
   expect(userIn(1000)).not.toHaveProperty('runAsUser');
+});
+
+const hookedIn = (pod, spec?: object) =>
+  inject(pod, spec)
+    .spec.containers.filter(({ lifecycle }) => lifecycle?.preStop?.httpGet)
+    .map(({ name }) => name);
+
+test("both hooks show the sidecar's token, which no two pods share", () => {
+  const { spec } = inject(newPod({ terminationGracePeriodSeconds: 60 }), {
+    ingress: { keyFrom: [{ query: 'a' }] },
+  });
+  const token = spec.initContainers[0].env.find(({ name }) => name === 'RINGSIDE_HOOK_TOKEN').value;
+  const httpHeaders = [{ name: 'Authorization', value: `Bearer ${token}` }];
+  expect(
+    [spec.containers[0], spec.initContainers[0]].map(({ lifecycle }) => lifecycle.preStop.httpGet),
+  ).toEqual([
+    { path: '/hooks/app-stopping?delay=5000ms&grace=60s', port: 7402, httpHeaders },
+    { path: '/hooks/pod-stopping?delay=5000ms', port: 7402, httpHeaders },
+  ]);
+  expect(variablesOf(newPod()).RINGSIDE_HOOK_TOKEN).not.toBe(token);
+});
+
+test('the app is the container that is named, or has the port, or else the first, with a warning', () => {
+  const containers = [{ name: 'logs' }, { name: 'web', ports: [{ containerPort: 80 }] }, { name: 'worker' }];
+  const spec = { app: { port: 80 } };
+  expect(hookedIn(newPod({ containers }, { 'ringside.dev/app-container': 'worker' }), spec)).toEqual([
+    'worker',
+  ]);
+  expect(hookedIn(newPod({ containers }), spec)).toEqual(['web']);
+  expect(injectionOf(newPod({ containers }), spec).warnings).toEqual([]);
+  expect(hookedIn(newPod({ containers }))).toEqual(['logs']);
+  expect(injectionOf(newPod({ containers })).warnings).toEqual([expect.stringContaining('app-container')]);
+  expect(hookedIn(newPod({}, { 'ringside.dev/rings': '' }))).toEqual([]);
+});
+
+test("an app's own hooks are kept, and its preStop gets a warning", () => {
+  const own = { exec: { command: ['true'] } };
+  const podWith = (lifecycle) => newPod({ containers: [{ name: 'app', lifecycle }] });
+  expect(inject(podWith({ preStop: own })).spec.containers[0].lifecycle).toEqual({ preStop: own });
+  expect(injectionOf(podWith({ preStop: own })).warnings).toEqual([
+    expect.stringContaining('its own preStop'),
+  ]);
+  expect(inject(podWith({ postStart: own })).spec.containers[0].lifecycle).toMatchObject({
+    postStart: own,
+    preStop: { httpGet: {} },
+  });
+});
+
+test("a port of the sidecar's is refused, and the ingress port only where there is ingress", () => {
+  const podWith = (containerPort) => newPod({ containers: [{ name: 'app', ports: [{ containerPort }] }] });
+  expect(() => patchFor(podWith(7401))).toThrow('the container app declares the port 7401');
+  expect(() => patchFor(podWith(7403), { ingress: { keyFrom: [{ query: 'a' }] } })).toThrow('port 7403');
+  expect(patchFor(podWith(7403))).not.toEqual([]);
+});
+
+test.for([
+  ['ReplicaSet', 'default', true],
+  ['StatefulSet', 'default', true],
+  ['ReplicaSet', '', false],
+  ['Job', 'default', false],
+  ['DaemonSet', 'default', false],
+  [undefined, 'default', false],
+])('a pod of a %s on the rings %j is under the budget: %s', ([workloadKind, rings, isBudgeted]) => {
+  const pod = newPod({}, { 'ringside.dev/rings': rings });
+  expect('ringside.dev/budgeted' in patched(pod, patchFor(pod, {}, { workloadKind })).metadata.labels).toBe(
+    isBudgeted,
+  );
 });

@@ -1,8 +1,13 @@
 import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:https';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { KubeConfig } from '@kubernetes/client-node';
 import { expect, onTestFinished, test } from 'vitest';
+import { backoffMs } from '../../../operator/backoff.ts';
 import { KubeClient } from '../../../operator/kube/client.ts';
+import { Credentials } from '../../../operator/kube/credentials.ts';
 import { Informer } from '../../../operator/kube/informer.ts';
 import { SECRETS } from '../../../operator/kube/resources.ts';
 import { issueCertificate } from '../../../operator/webhook/certificate.ts';
@@ -12,22 +17,33 @@ import { metadata } from './objects.ts';
 
 /** A client of an API server on loopback, which gives `answers` in turn and then falls silent. */
 async function scripted(...answers: ((response) => void)[]) {
-  const { ca, cert, key } = await issueCertificate('api.test', Date.now());
+  const { ca, cert, key } = await issueCertificate('api.test', Date.now(), 3_600_000);
   const urls: string[] = [];
+  const tokens: string[] = [];
+  const timesMs: number[] = [];
   const server = createServer({ cert, key }, (request, response) => {
     urls.push(request.url);
+    tokens.push(request.headers.authorization);
+    timesMs.push(performance.now());
     answers.shift()?.(response);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => server.close().closeAllConnections());
-  const config = new KubeConfig();
+  const folder = mkdtempSync(join(tmpdir(), 'ringside-kube-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const tokenFile = join(folder, 'token');
+  writeFileSync(tokenFile, 'first');
   const address = `https://127.0.0.1:${server.address().port}`;
-  config.loadFromClusterAndUser(
-    { name: 'test', server: address, caData: btoa(ca), tlsServerName: 'api.test' },
-    { name: 'test', token: 'token' },
-  );
+  const credentials = new Credentials(() => {
+    const config = new KubeConfig();
+    config.loadFromClusterAndUser(
+      { name: 'test', server: address, caData: btoa(ca), tlsServerName: 'api.test' },
+      { name: 'test', authProvider: { name: 'tokenFile', config: { tokenFile } } },
+    );
+    return config;
+  });
   const requests = new Metrics().counter('requests_total', 'Requests.', ['verb', 'code']);
-  return { urls, kube: new KubeClient(config, requests) };
+  return { urls, tokens, timesMs, tokenFile, kube: new KubeClient(credentials, requests) };
 }
 
 const json = (status: number, body: object) => (response) =>
@@ -37,11 +53,12 @@ const page = (items: object[], more = {}) =>
   json(200, { metadata: { resourceVersion: '5', ...more }, items });
 const event = (type: string, object: object) => `${JSON.stringify({ type, object })}\n`;
 
-function inform(kube: KubeClient) {
+function inform(kube: KubeClient, namespaces?: string[]) {
   const changed = new Set<string>();
   const informer = new Informer({
     kube,
     resource: SECRETS,
+    namespaces,
     labelSelector: 'group',
     groupOf: (item) => item.metadata.labels.group,
     onChange: (group) => changed.add(group),
@@ -88,8 +105,47 @@ test.for([
   ['an expired version', (response) => response.end(event('ERROR', { code: 410, reason: 'Expired' }))],
   ['a reset', (response) => response.write('{', () => response.destroy())],
   ['a 500', json(500, {})],
-] as const)('after %s an informer lists again, and forgets what went meanwhile', async ([, failure]) => {
+] as const)('K7: after %s an informer lists again, and forgets what went meanwhile', async ([, failure]) => {
   const { kube } = await scripted(page([secret('a')]), failure, json(429, {}), page([secret('b')]));
   const { names } = inform(kube);
   await expect.poll(() => names('one'), { timeout: 10_000 }).toEqual(['b']);
+});
+
+test('K7: after a 401 the token file is read again at once', async () => {
+  const { kube, tokens, tokenFile } = await scripted(
+    json(200, secret('a')),
+    json(401, {}),
+    page([secret('b')]),
+  );
+  await kube.get(SECRETS, { namespace: 'shop', name: 'a' });
+  writeFileSync(tokenFile, 'second');
+  const { names } = inform(kube);
+  await expect.poll(() => names('one'), { timeout: 10_000 }).toEqual(['b']);
+  expect(tokens.slice(0, 3)).toEqual(['Bearer first', 'Bearer first', 'Bearer second']);
+});
+
+test('K7: an informer waits as long as a 429 asks, and longer after each failure', async () => {
+  const busy = (response) => response.writeHead(429, { 'Retry-After': '1' }).end('{}');
+  const { kube, timesMs } = await scripted(busy, json(500, {}), json(500, {}), page([secret('a')]));
+  const { names } = inform(kube);
+  await expect.poll(() => names('one'), { timeout: 10_000 }).toEqual(['a']);
+  const waitsMs = timesMs.slice(1, 4).map((atMs, index) => atMs - timesMs[index]);
+  expect(waitsMs.map((waitMs, index) => waitMs >= [1250, 500, 1000][index])).toEqual([true, true, true]);
+});
+
+test('K7: back-off is jittered and capped', () => {
+  const waitsMs = Array.from({ length: 100 }, () => backoffMs({ firstMs: 500, maxMs: 15_000 }, 2000));
+  expect(new Set(waitsMs).size).toBeGreaterThan(90);
+  expect(waitsMs.filter((waitMs) => !(waitMs >= 7500 && waitMs <= 15_000))).toEqual([]);
+});
+
+test("the list of one namespace leaves another's items in the cache", async () => {
+  const listOf = (response) => {
+    const [, namespace] = /namespaces\/(\w+)/.exec(response.req.url);
+    if (!response.req.url.includes('watch'))
+      page([{ metadata: metadata(namespace, { namespace, labels: { group: 'one' } }) }])(response);
+  };
+  const { kube } = await scripted(listOf, listOf, listOf);
+  const { names } = inform(kube, ['east', 'west']);
+  await expect.poll(() => names('one').sort(), { timeout: 10_000 }).toEqual(['east', 'west']);
 });

@@ -10,6 +10,10 @@ export class MemoryKube {
     this.#objects.set(`${resource.kind}/${object.metadata.name}`, object);
   }
 
+  remove(resource, name: string): void {
+    this.#objects.delete(`${resource.kind}/${name}`);
+  }
+
   async get(resource, { name }) {
     return this.#objects.get(`${resource.kind}/${name}`);
   }

@@ -2,40 +2,20 @@ import { describe, expect, test } from 'vitest';
 import type { Observed } from '../../../operator/reconciler/observe.ts';
 import { planCluster } from '../../../operator/reconciler/plan.ts';
 import { generateKeyring } from '../../../sidecar/crypto/keyring.ts';
-import { KEYRING, KEYRING_DATA, aCluster, aPod, metadata, patched, secretOf, serviceOf } from './objects.ts';
+import {
+  KEYRING,
+  KEYRING_DATA,
+  NOW_MS,
+  aCluster,
+  aPod,
+  healthy,
+  metadata,
+  patched,
+  reporting,
+  reports,
+} from './objects.ts';
 
-const NOW_MS = Date.parse('2030-01-01T00:00:00.500Z');
 const HOUR_MS = 3_600_000;
-
-function reporting(more: object = {}) {
-  const status = {
-    serving: true,
-    rings: ['default'],
-    members: 3,
-    checksum: 'same',
-    primaryKey: 'k',
-    keys: ['k'],
-    ...more,
-  };
-  return { state: 'reporting', status } as const;
-}
-
-/** The reports of the pods a, b, c… in that order. */
-function reports(...all) {
-  return new Map(all.map((report, index) => [`uid-${'abcdef'[index]}`, report]));
-}
-
-function healthy(changes: Partial<Observed> = {}): Observed {
-  const cluster = aCluster();
-  return {
-    cluster,
-    secret: secretOf(cluster),
-    service: serviceOf(cluster),
-    pods: [aPod('a'), aPod('b'), aPod('c')],
-    reports: reports(reporting(), reporting(), reporting()),
-    ...changes,
-  };
-}
 
 const plan = (observed: Observed, nowMs = NOW_MS) => planCluster(observed, nowMs, generateKeyring());
 const writeTo = (kind: string, observed: Observed, nowMs?: number) =>
@@ -84,7 +64,47 @@ describe("a Cluster's objects", () => {
     expect(data['keyring.json']).toBe(KEYRING_DATA);
   });
 
-  test('keep a damaged keyring, which the status reports without quoting', () => {
+  test.for([
+    ['deleted', () => undefined],
+    ['emptied', (secret) => ({ ...secret, data: undefined })],
+    ['damaged', (secret) => ({ ...secret, data: { ...secret.data, 'keyring.json': btoa('{') } })],
+  ])('get the same keys back when the Secret is %s, and the links stay meanwhile', ([, spoil]) => {
+    const { secret } = healthy();
+    const observed = healthy({ secret: spoil(secret), lastKeys: plan(healthy()).keys });
+    const write = writeTo('Secret', observed);
+    expect((write.operations ? patched(observed.secret, write.operations) : write.object).data).toEqual(
+      secret.data,
+    );
+    expect(plan(observed).links.keyring).toEqual(KEYRING);
+    expect(conditionOf('Ready', observed).status).toBe('True');
+  });
+
+  test.for(['keyring.json', 'rotation.json'])('never touch a %s of a later release', (file) => {
+    const observed = healthy({ lastKeys: plan(healthy()).keys });
+    observed.secret.data[file] = btoa('{"version": 2}');
+    expect(writeTo('Secret', observed)).toBeUndefined();
+    expect(conditionOf('Ready', observed).message).toContain('has version 2');
+  });
+
+  test('are adopted if they have our labels and no owner, as after a restore', () => {
+    const observed = healthy();
+    const { ownerReferences } = observed.secret.metadata;
+    delete observed.secret.metadata.ownerReferences;
+    const adopted = patched(observed.secret, writeTo('Secret', observed).operations);
+    expect(adopted).toMatchObject({ metadata: { ownerReferences }, data: { 'keyring.json': KEYRING_DATA } });
+  });
+
+  test('include a budget that follows the spec, and goes when it is turned off', () => {
+    const budgetWrite = (podDisruptionBudget, more = {}) =>
+      writeTo('PodDisruptionBudget', healthy({ cluster: aCluster({ podDisruptionBudget }), ...more }));
+    expect(budgetWrite({ maxUnavailable: 2 }).operations).toMatchObject([{ value: { maxUnavailable: 2 } }]);
+    expect(budgetWrite({ enabled: false }).verb).toBe('delete');
+    expect(
+      budgetWrite({ enabled: false }, { budget: { metadata: metadata('ringside-docs') } }),
+    ).toBeUndefined();
+  });
+
+  test('keep a damaged keyring that was never seen whole, which the status reports without quoting', () => {
     const observed = healthy();
     observed.secret.data['keyring.json'] = btoa(`{"secret": "${KEYRING.keys[0].secret}"`);
     expect(writeTo('Secret', observed)).toBeUndefined();
@@ -134,6 +154,10 @@ describe('the status', () => {
       conditions: [
         { type: 'Ready', status: 'True', observedGeneration: 1, lastTransitionTime: '2030-01-01T00:00:00Z' },
         { type: 'Converged', status: 'True' },
+        ...['Split', 'SidecarMissing', 'VersionSkew', 'ProtocolBlocked', 'RotationStuck'].map((type) => ({
+          type,
+          status: 'False',
+        })),
       ],
     });
   });
@@ -150,6 +174,34 @@ describe('the status', () => {
     });
   });
 
+  test.for([
+    ['VersionSkew', 'SidecarsDiffer', { version: '0.0.1' }, 'unlike c (0.0.1)'],
+    ['ProtocolBlocked', 'UDPBlocked', { blocked: ['udp'] }, 'UDP does not get through from c'],
+    ['ProtocolBlocked', 'TCPBlocked', { blocked: ['udp', 'tcp'] }, 'TCP does not get through from c'],
+  ])('has %s with %s, and one Event as that begins and one as it ends', ([type, reason, more, text]) => {
+    const troubled = {
+      ...withStatus(healthy()),
+      reports: reports(reporting(), reporting(), reporting(more)),
+    };
+    const message = expect.stringContaining(text);
+    expect(conditionOf(type, troubled)).toMatchObject({ status: 'True', reason, message });
+    expect(writeTo('Cluster', troubled).notices).toEqual([{ type: 'Warning', reason, message }]);
+    const mended = { ...withStatus(troubled), reports: healthy().reports };
+    expect(writeTo('Cluster', mended).notices).toMatchObject([{ type: 'Normal' }]);
+  });
+
+  test('shows a split only once it has lasted', () => {
+    const apart = withStatus(
+      healthy({ reports: reports(reporting(), reporting(), reporting({ oldest: 'c' })) }),
+    );
+    expect(apart.cluster.status.conditions[2]).toMatchObject({ type: 'Split', status: 'Unknown' });
+    expect(plan(apart, NOW_MS + 9000)).toMatchObject({ writes: [], recheckAfterMs: 1000 });
+    expect(statusOf(apart, NOW_MS + 10_000).conditions[2]).toMatchObject({
+      status: 'True',
+      message: expect.stringContaining('[a, b], [c]'),
+    });
+  });
+
   test('names only a few of many silent pods', () => {
     const pods = Array.from({ length: 1000 }, (_, index) => ({ ...aPod(`p${index}`), spec: {} }));
     expect(conditionOf('Converged', healthy({ pods })).message).toMatch(/^.{1,300} and 997 more\.$/);
@@ -158,10 +210,12 @@ describe('the status', () => {
   test('is converged but not ready below minMembers', () => {
     const cluster = aCluster({ ownership: { minMembers: 3 } });
     const all = reports(reporting(), reporting(), reporting({ serving: false }));
-    expect(statusOf(healthy({ cluster, reports: all }))).toMatchObject({
-      members: '2/3',
-      conditions: [{ status: 'False', reason: 'TooFewMembers' }, { status: 'True' }],
-    });
+    const { members, conditions } = statusOf(healthy({ cluster, reports: all }));
+    expect(members).toBe('2/3');
+    expect(conditions.slice(0, 2)).toMatchObject([
+      { status: 'False', reason: 'TooFewMembers' },
+      { status: 'True' },
+    ]);
   });
 
   test('is not ready while only clients serve', () => {
@@ -174,7 +228,7 @@ describe('the status', () => {
 
   test("moves a condition's time only when it flips", () => {
     const observed = { ...withStatus(healthy()), reports: reports(reporting(), reporting()) };
-    expect(statusOf(observed, NOW_MS + HOUR_MS).conditions).toMatchObject([
+    expect(statusOf(observed, NOW_MS + HOUR_MS).conditions.slice(0, 2)).toMatchObject([
       {
         status: 'True',
         message: '2 of 3 members serve on one ring.',
@@ -199,8 +253,8 @@ test('the roster marks terminating pods, and leaves out those that can be no mem
   ];
   const { links } = plan(healthy({ pods }));
   expect(links.roster.members).toEqual([
-    { name: 'leaving', address: '10.0.0.1:7401', terminating: true },
-    { name: 'starting', address: '[fd00::1]:7401', terminating: false },
+    { name: 'leaving', address: '10.0.0.1:7401', zone: 'east', terminating: true },
+    { name: 'starting', address: '[fd00::1]:7401', zone: 'east', terminating: false },
   ]);
   expect(links.targets.map(({ name }) => name)).toEqual(['leaving']);
   expect(statusOf(healthy({ pods })).members).toBe('0/3');

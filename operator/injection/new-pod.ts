@@ -1,0 +1,35 @@
+/** What the injector reads of a pod, or of a workload's template. */
+import * as z from 'zod';
+
+const strings = z.record(z.string(), z.string());
+const containerSchema = z.object({
+  name: z.string(),
+  env: z.array(z.object({ name: z.string() })).nullish(),
+  ports: z.array(z.object({ containerPort: z.number() })).nullish(),
+  lifecycle: z.object({ preStop: z.unknown().optional() }).nullish(),
+});
+
+/** A pod that is being created may have no name yet. */
+export const newPodSchema = z.object({
+  metadata: z.object({
+    labels: strings.nullish(),
+    annotations: strings.nullish(),
+    ownerReferences: z.array(z.object({ kind: z.string(), controller: z.boolean().optional() })).nullish(),
+  }),
+  spec: z.object({
+    containers: z.array(containerSchema).nullish(),
+    initContainers: z.array(containerSchema).nullish(),
+    volumes: z
+      .array(
+        z.object({ name: z.string(), secret: z.object({ secretName: z.string().optional() }).nullish() }),
+      )
+      .nullish(),
+    restartPolicy: z.string().nullish(),
+    hostNetwork: z.boolean().nullish(),
+    terminationGracePeriodSeconds: z.number().nullish(),
+    securityContext: z.object({ runAsUser: z.number().optional() }).nullish(),
+  }),
+});
+
+export type NewPod = z.output<typeof newPodSchema>;
+export type Container = z.output<typeof containerSchema>;
