@@ -18,6 +18,17 @@ const requireBuiltIns: Plugin = {
   },
 };
 
+/** Puts the finished ring page in place of the module that makes it, which needs the sources and esbuild. */
+const finishRingPage: Plugin = {
+  name: 'finish-ring-page',
+  setup(plugin) {
+    plugin.onLoad({ filter: /[\\/]ring-page[\\/]page\.ts$/ }, async () => ({
+      contents: JSON.stringify({ ...(await import('../sidecar/api/ring-page/page.ts')) }),
+      loader: 'json',
+    }));
+  },
+};
+
 /**
  * Bundles the `ringside` command into `folder`, libraries included. Each dynamic import becomes a
  * chunk of its own, so a sidecar never reads the operator's code.
@@ -43,7 +54,7 @@ export async function bundle(folder: string): Promise<void> {
     banner: {
       js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
     },
-    plugins: [requireBuiltIns],
+    plugins: [requireBuiltIns, finishRingPage],
     logLevel: 'warning',
   });
 }

@@ -10,6 +10,7 @@ import { MAX_HEAD_BYTES } from '../proxy/hop.ts';
 import { readTimeoutMs } from '../proxy/route.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Api, Routes } from './api.ts';
+import { pageRoute } from './ring-page/route.ts';
 
 /** Room for 10,000 keys of the greatest length. */
 export const MAX_JSON_BYTES = 16 * 1024 * 1024;
@@ -44,7 +45,7 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
     parseJson(body),
   );
 
-  for (const addRoutes of [...parts, documentRoute(parts)]) addRoutes(api);
+  for (const addRoutes of [...parts, documentRoute(parts), pageRoute]) addRoutes(api);
   await api.ready();
   return (request, response) => api.routing(request, response);
 }
@@ -52,7 +53,7 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
 /** The OpenAPI document. Its code is loaded on demand, since few processes are ever asked. */
 export async function describeRoutes(parts: Routes[]): Promise<object> {
   const { describeApi } = await import('./openapi.ts');
-  return describeApi(createFastify(), [...parts, documentRoute(parts)]);
+  return describeApi(createFastify(), [...parts, documentRoute(parts), pageRoute]);
 }
 
 function documentRoute(parts: Routes[]): Routes {
