@@ -180,11 +180,24 @@ describe.skipIf(!chromiumPath)('in Chromium (which must be on PATH, or named by 
     expect(await tab.arcs()).toEqual(colours);
   });
 
-  test('a forward that hangs counts as a break', async () => {
+  test('a hidden tab lets go of its stream, and a forward that hangs counts as a break', async () => {
     const forward = await forwardTo(m0);
     const tab = await newTab(browser);
     await tab.page.clock.install();
     await tab.open(`http://127.0.0.1:${forward.port}/`);
+    // A headless tab is always visible, so the test says otherwise itself.
+    const setHidden = (value: boolean) =>
+      tab.page.evaluate((value) => {
+        Object.defineProperty(document, 'hidden', { value, configurable: true });
+        document.dispatchEvent(new Event('visibilitychange'));
+      }, value);
+    const [ended] = await Promise.all([tab.page.waitForEvent('requestfailed'), setHidden(true)]);
+    expect(ended.url()).toMatch(/\/v1\/events$/);
+    await patchSelf(m0, { meta: { set: 'unseen' } });
+    onTestFinished(() => patchSelf(m0, { meta: {} }));
+    await setHidden(false);
+    await expect.poll(() => tab.row('m0')).toMatchObject({ Metadata: 'set=unseen' });
+
     forward.hang();
     await tab.page.clock.fastForward(36_000);
     await expect.poll(() => tab.text('#connection')).toBe('Disconnected, retrying');

@@ -23,8 +23,9 @@ export class PortForward {
     await once(this.#server.listen(this.port, HOST), 'listening');
   }
 
-  /** The open connections carry nothing more, and stay open. */
+  /** The open connections carry nothing more, and stay open. New ones are refused. */
   hang() {
+    this.#server.close();
     for (const socket of this.#sockets) socket.unpipe();
   }
 

@@ -7,6 +7,10 @@ export class ClusterView {
   /** So that `app-2` comes before `app-10`. */
   readonly #collator = new Intl.Collator('en', { numeric: true });
 
+  get size(): number {
+    return this.#members.size;
+  }
+
   get members(): Member[] {
     return this.#sorted(this.#members.values());
   }

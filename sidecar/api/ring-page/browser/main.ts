@@ -10,6 +10,8 @@ import { StatusBar } from './status-bar.ts';
 
 /** A rollout of a large ring sends events by the hundred, and one drawing serves them all. */
 const COALESCE_MS = 100;
+/** A large ring takes longer to draw, so it waits longer, which leaves time for typing and scrolling. */
+const COALESCE_MS_PER_MEMBER = 0.4;
 
 const view = new ClusterView();
 const statusBar = new StatusBar();
@@ -55,7 +57,7 @@ followWhileVisible({
     self = sender;
     for (const event of events) view.apply(event);
     statusBar.showLive(sender);
-    timer ??= window.setTimeout(update, COALESCE_MS);
+    timer ??= window.setTimeout(update, COALESCE_MS + view.size * COALESCE_MS_PER_MEMBER);
   },
   onBreak: (reason) => statusBar.showBreak(reason),
 });

@@ -8,7 +8,7 @@ const INNER_RADIUS = 94;
 const OUTER_RADIUS = 138;
 /** The arc of a key's owner stands out to here. */
 const RAISED_RADIUS = 146;
-const NAME_RADIUS = 155;
+const NAME_RADIUS = 157;
 /** The labels of narrower arcs would run into each other. */
 const MIN_LABELLED_SHARE = 1 / 18;
 const MAX_LABEL_LENGTH = 12;
@@ -37,7 +37,11 @@ export class RingDrawing {
     const suspects = new Set(members.filter(({ state }) => state === 'suspect').map(({ name }) => name));
     const arcs = arcsOf(ring);
     const owner = lookup?.owner.name;
-    const paths = arcs.map((arc) => pathOf(arc, arc.name === owner, suspects.has(arc.name)));
+    // Outlined arcs come last, or their neighbours would paint over the outline.
+    const layerOf = ({ name }: Arc): number => (name === owner ? 2 : suspects.has(name) ? 1 : 0);
+    const paths = arcs
+      .toSorted((a, b) => layerOf(a) - layerOf(b))
+      .map((arc) => pathOf(arc, arc.name === owner, suspects.has(arc.name)));
     const labelled = arcs.filter(({ share }) => share >= MIN_LABELLED_SHARE);
     const ownersArc = arcs.find(({ name }) => name === owner);
     const labels =
@@ -111,8 +115,8 @@ function pathOf({ name, start, share }: Arc, isOwner: boolean, isSuspect: boolea
 
 function nameLabel({ name, start, share }: Arc, isOwner: boolean): SVGElement {
   const { x, y } = pointAt(start + share / 2, NAME_RADIUS);
-  const anchor = x === 0 ? 'middle' : x > 0 ? 'start' : 'end';
-  const attributes = { x, y: y * 1.02, 'text-anchor': anchor, class: isOwner ? 'name owner' : 'name' };
+  const anchor = Math.abs(x) < 10 ? 'middle' : x > 0 ? 'start' : 'end';
+  const attributes = { x, y, 'text-anchor': anchor, class: isOwner ? 'name owner' : 'name' };
   return svgElement('text', attributes, shortened(name, MAX_LABEL_LENGTH));
 }
 
