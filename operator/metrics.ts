@@ -22,7 +22,7 @@ export interface OperatorMetrics {
   reconciles: Counter<'result'>;
   reconcileDuration: Histogram<never>;
   admissions: Counter<'result'>;
-  kubernetesRequests: Counter<'verb' | 'code'>;
+  kubernetesRequests: Counter<'verb' | 'resource' | 'code'>;
   events: Tally;
 }
 
@@ -44,8 +44,8 @@ export function registerOperatorMetrics(metrics: Metrics): OperatorMetrics {
     ),
     kubernetesRequests: metrics.counter(
       'operator_kubernetes_requests_total',
-      'Finished requests to the API server, by verb and status code; "none" if it gave no answer.',
-      ['verb', 'code'],
+      'Finished requests to the API server, by verb, resource and status code; "none" if it gave no answer.',
+      ['verb', 'resource', 'code'],
     ),
     events: metrics.tally(
       'operator_events_total',

@@ -22,7 +22,7 @@ import { SECRETS, type KubeObject, type Resource } from './resources.ts';
 const CALL_TIMEOUT_MS = 5000;
 const PAGE_TIMEOUT_MS = 20_000;
 /** The server ends each watch after this long, so one that outlasts it has gone silent. */
-const WATCH_SECONDS = 45;
+const WATCH_SECONDS = 25;
 const PAGE_ITEMS = 250;
 const MAX_BODY_BYTES = 64 * 1024 * 1024;
 const MAX_CONNECTIONS = 32;
@@ -58,13 +58,13 @@ const METHODS = {
 
 export class KubeClient implements Kube {
   readonly #credentials: Credentials;
-  readonly #requests: Counter<'verb' | 'code'>;
+  readonly #requests: Counter<'verb' | 'resource' | 'code'>;
   /** The library makes an agent for each call, and so a TLS handshake. Only a proxy needs its agent. */
   readonly #agent = new Agent({ keepAlive: true, maxSockets: MAX_CONNECTIONS });
   /** Apart, since watches hold their connections, and would leave none for calls. */
   readonly #watchAgent = new Agent({ keepAlive: true });
 
-  constructor(credentials: Credentials, requests: Counter<'verb' | 'code'>) {
+  constructor(credentials: Credentials, requests: Counter<'verb' | 'resource' | 'code'>) {
     this.#credentials = credentials;
     this.#requests = requests;
   }
@@ -182,7 +182,7 @@ export class KubeClient implements Kube {
       throw new Error(`cannot ${verb} ${resource.plural}: ${cause}`, { cause: error });
     } finally {
       clearTimeout(deadline);
-      this.#requests.inc({ verb, code: String(status ?? 'none') });
+      this.#requests.inc({ verb, resource: resource.plural, code: String(status ?? 'none') });
     }
   }
 

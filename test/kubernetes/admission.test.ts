@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { NAMING_APP, cluster, pod } from './support/manifests.ts';
+import { NAMING_APP, cluster, pod, workload } from './support/manifests.ts';
 import { expectConverged, useNamespace } from './support/use-namespace.ts';
 
 const DRY_RUN = '--dry-run=server';
@@ -37,6 +37,32 @@ test('a copy of an injected pod is admitted unchanged', async () => {
   const copy = await namespace.apply({ ...pod('copy', 'docs'), spec: first.spec }, DRY_RUN);
   expect(first.spec.initContainers).toMatchObject([{ name: 'ringside', restartPolicy: 'Always' }]);
   expect(copy.spec).toEqual(first.spec);
+});
+
+test("a pod whose app has one of the sidecar's ports is refused, and told what to do", async () => {
+  const container = { ports: [{ containerPort: 7402 }] };
+  await expect(namespace.apply(pod('clash', 'docs', { container }))).rejects.toThrow(
+    /declares the port 7402.*move yours/,
+  );
+});
+
+test('K6: a template that has a sidecar already gets no second, in a restricted namespace with an autoscaler', async () => {
+  await namespace.apply(cluster('scaled'));
+  const container = { resources: { requests: { cpu: '10m', memory: '16Mi' } } };
+  const deployment = workload('Deployment', 'scaled', 1, { container });
+  deployment.spec.template.spec = (
+    await namespace.apply(
+      pod('first', 'scaled', { container, spec: { automountServiceAccountToken: false } }),
+      DRY_RUN,
+    )
+  ).spec;
+  await namespace.apply(deployment);
+  await namespace.kubectl('autoscale', 'deployment/scaled', '--min=2', '--max=3');
+  await expectConverged(namespace, 'scaled', 2);
+  for (const { spec } of (await namespace.get('pods', '--selector=ringside.dev/cluster=scaled')).items) {
+    const requests = { cpu: expect.any(String), memory: expect.any(String) };
+    expect(spec.initContainers).toMatchObject([{ name: 'ringside', resources: { requests } }]);
+  }
 });
 
 test("a pod's annotations reach its member", async () => {

@@ -30,6 +30,11 @@ test.for([
     cluster('wrong', { ingress: { keyFrom: [{ header: 'A', query: 'b' }] } }),
     'keyFrom[0]',
   ],
+  [
+    'a schedule for keys that are yours',
+    cluster('wrong', { encryption: { rotateEvery: '1h', secretName: 'a' } }),
+    'not both',
+  ],
   ['a name that no Service could follow', cluster('a.b'), 'no dot'],
 ] as const)('the API server refuses %s', async ([, manifest, message]) => {
   await expect(namespace.apply(manifest)).rejects.toThrow(message);
@@ -88,11 +93,18 @@ test('an edited Service is put right', async () => {
   await expect.poll(async () => (await namespace.get('service', 'ringside-mended')).spec).toEqual(spec);
 });
 
-test('deleting a Cluster deletes its Secret and Service', async () => {
+test('deleting a Cluster deletes what was made for it', async () => {
   const owned = () =>
-    namespace.kubectl('get', 'secrets,services', '--selector=ringside.dev/cluster=brief', '--output=name');
+    namespace.kubectl(
+      'get',
+      'secrets,services,pdb',
+      '--selector=ringside.dev/cluster=brief',
+      '--output=name',
+    );
   await namespace.apply(cluster('brief'));
-  await expect.poll(owned).toBe('secret/ringside-brief\nservice/ringside-brief\n');
+  await expect
+    .poll(owned)
+    .toBe('secret/ringside-brief\nservice/ringside-brief\npoddisruptionbudget.policy/ringside-brief\n');
   await namespace.kubectl('delete', 'ring', 'brief');
   await expect.poll(owned).toBe('');
 });

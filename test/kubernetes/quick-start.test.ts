@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { beforeAll, expect, test } from 'vitest';
 import { pod } from './support/manifests.ts';
-import { DEFAULT_IMAGE, IMAGE, operator, withOperatorStopped } from './support/release.ts';
+import { DEFAULT_IMAGE, IMAGE, OPERATOR_PODS, operator, withOperatorStopped } from './support/release.ts';
 import { expectConverged, useNamespace } from './support/use-namespace.ts';
 
 const KEYS = Array.from({ length: 100 }, (_, index) => `room-${index}`);
@@ -88,7 +88,7 @@ test("the operator's metrics show the ring, and its log shows no key", async () 
     `ringside_operator_cluster_serving_members{cluster_namespace="${namespace.name}",cluster_name="counter"} 3`,
   );
   const { data } = await namespace.get('secret', 'ringside-counter');
-  const log = await operator('logs', 'deploy/ringside-operator');
+  const log = await operator('logs', OPERATOR_PODS, '--tail=-1');
   expect(log).toContain(namespace.name);
   expect(log).not.toContain(data['keyring.json']);
   expect(log).not.toContain(JSON.parse(atob(data['keyring.json'])).keys[0].secret);
@@ -100,7 +100,7 @@ test.for([5, 2])('the ring follows a scale to %i', async (size) => {
   expect(await surveyRouting()).toEqual(sound(size));
 });
 
-test('with the operator stopped, routing goes on, a restarted sidecar rejoins, and only labelled pods wait', async () => {
+test('K4: with the operator stopped, routing goes on, a restarted sidecar rejoins, and only labelled pods wait', async () => {
   await withOperatorStopped(async () => {
     expect(await surveyRouting()).toEqual(sound(2));
 

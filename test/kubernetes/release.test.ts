@@ -1,10 +1,25 @@
-import { beforeAll, expect, test } from 'vitest';
-import { kubectl } from './support/commands.ts';
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { helm, kubectl } from './support/commands.ts';
 import { cluster, pod } from './support/manifests.ts';
-import { OPERATOR_NAMESPACE, deploy, operator, uninstall } from './support/release.ts';
+import {
+  OPERATOR_NAMESPACE,
+  RELEASE,
+  WRITES,
+  deploy,
+  deployChart,
+  leader,
+  operator,
+  operatorMetric,
+  operatorPods,
+  uninstall,
+} from './support/release.ts';
 import { expectConverged, useNamespace } from './support/use-namespace.ts';
 
 const namespace = useNamespace();
+const elsewhere = useNamespace();
 
 beforeAll(async () => {
   await namespace.apply(cluster('lasting'));
@@ -12,45 +27,137 @@ beforeAll(async () => {
   await expectConverged(namespace, 'lasting', 1);
 });
 
-const admit = async () => (await namespace.apply(pod('new', 'lasting'), '--dry-run=server')).spec;
+const admit = async (where = namespace) =>
+  (await where.apply(pod('new', 'lasting'), '--dry-run=server')).spec;
 const versions = () =>
-  namespace.kubectl('get', 'ring,secrets,services', '--output=jsonpath={.items[*].metadata.resourceVersion}');
+  namespace.kubectl('get', 'secrets,services', '--output=jsonpath={.items[*].metadata.resourceVersion}');
 
-test('pods are admitted all through `helm upgrade`, and the new operator rewrites nothing', async () => {
-  const before = await versions();
-  let isUpgrading = true;
-  const upgrade = deploy('upgrade', '--set=logLevel=debug')
-    .then(() => expect.poll(() => operator('get', 'pods', '--output=name')).toMatch(/^\S+\n$/))
-    .finally(() => (isUpgrading = false));
+async function canOperator(verb: string, resource: string, where: string): Promise<boolean> {
+  const account = `system:serviceaccount:${OPERATOR_NAMESPACE}:ringside-operator`;
+  // `can-i` says no by exiting with 1, as it does when it fails, so its output decides.
+  const answer = await kubectl('auth', 'can-i', verb, resource, '--as', account, '--namespace', where).catch(
+    ({ output }) => output,
+  );
+  expect(answer).toMatch(/^(yes|no)\n$/);
+  return answer === 'yes\n';
+}
+
+/** The chart as a later release might have it. */
+function chartWithNewField(): string {
+  const folder = mkdtempSync(join(tmpdir(), 'ringside-chart-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  cpSync('helm/ringside', folder, { recursive: true });
+  const path = join(folder, 'templates/crd.yaml');
+  writeFileSync(
+    path,
+    readFileSync(path, 'utf8').replace(
+      /^( +)podDisruptionBudget:$/m,
+      '$1novelty: {type: string, default: new}\n$&',
+    ),
+  );
+  return folder;
+}
+
+async function admittingThroughout(change: Promise<unknown>): Promise<void> {
+  let isChanging = true;
+  const changed = change
+    .then(() => expect.poll(operatorPods).toHaveLength(2))
+    .finally(() => (isChanging = false));
   try {
     do expect((await admit()).initContainers).toHaveLength(1);
-    while (isUpgrading);
+    while (isChanging);
   } finally {
-    await upgrade;
+    await changed;
   }
-  expect((await admit()).initContainers).toHaveLength(1);
-  expect(await versions()).toBe(before);
+}
+
+test('both replicas admit pods and link to members, and one leads', async () => {
+  const pods = await operatorPods();
+  const ofEach = (series: RegExp) => Promise.all(pods.map((name) => operatorMetric(name, series)));
+  const leading = await leader();
+  expect(pods).toHaveLength(2);
+  expect(await ofEach(/operator_leader/)).toEqual(pods.map((name) => Number(name === leading)));
+  expect(Math.min(...(await ofEach(/operator_links/)))).toBeGreaterThan(0);
+  await operator('delete', 'pod', leading, '--wait=false');
+  await admittingThroughout(operator('wait', `pod/${leading}`, '--for=delete'));
+  expect(await leader()).not.toBe(leading);
 });
 
-test('a Cluster outlives the release, and a pod is admitted as soon as `helm install --wait` returns', async () => {
-  const { KEY } = await namespace.row('lasting');
+test('K8: pods are admitted all through an upgrade with a new CRD field and a rollback, and no key changes', async () => {
+  const keyring = await namespace.keyring('lasting');
+  await admittingThroughout(deployChart(chartWithNewField(), 'upgrade', '--set=logLevel=debug'));
+  expect((await namespace.get('ring', 'lasting')).spec.novelty).toBe('new');
+  await expectConverged(namespace, 'lasting', 1);
+  await admittingThroughout(helm('rollback', ...RELEASE, '--wait'));
+  expect((await namespace.get('ring', 'lasting')).spec.novelty).toBeUndefined();
+  expect(await namespace.keyring('lasting')).toBe(keyring);
+});
+
+test('K8: uninstalling leaves only Clusters, which can be deleted; after a new install the rest go on, and nothing is rewritten', async () => {
+  await namespace.apply(cluster('brief'));
+  await expect.poll(() => namespace.condition('brief', 'Ready')).toMatchObject({ reason: 'NoPods' });
   await uninstall();
+  const leftovers = async () => [
+    await operator('get', 'pods,secrets,leases,services,roles,rolebindings,pdb', '--output=name'),
+    await kubectl(
+      'get',
+      'mutatingwebhookconfigurations,clusterroles,clusterrolebindings',
+      '--selector=app.kubernetes.io/name=ringside',
+      '--output=name',
+    ),
+  ];
+  await expect.poll(leftovers).toEqual(['', '']);
+  await namespace.kubectl('delete', 'ring', 'brief', '--cascade=foreground', '--timeout=60s');
+
+  const before = await versions();
   await deploy('install');
+  await expect
+    .poll(async () => operatorMetric(await leader(), /operator_reconciles_total/))
+    .toBeGreaterThan(0);
   await namespace.apply(pod('prompt', 'lasting'));
   await expectConverged(namespace, 'lasting', 2);
-  expect(await namespace.row('lasting')).toMatchObject({ KEY });
+  expect(await versions()).toBe(before);
+  const { status } = await namespace.get('pod', 'old');
+  expect(
+    [...status.initContainerStatuses, ...status.containerStatuses].map(({ restartCount }) => restartCount),
+  ).toEqual([0, 0]);
+});
+
+test('a Cluster that is looked at again and has not changed is not written to', async () => {
+  const name = await leader();
+  const reconciles = () => operatorMetric(name, /operator_reconciles_total/);
+  const writes = await operatorMetric(name, WRITES);
+  for (let poke = 0; poke < 3; poke++) {
+    const before = await reconciles();
+    await namespace.kubectl('annotate', '--overwrite', 'pod/old', `poke=${poke}`);
+    await expect.poll(reconciles).toBeGreaterThan(before);
+  }
+  expect(writes).toBeGreaterThan(0);
+  expect(await operatorMetric(name, WRITES)).toBe(writes);
 });
 
 test.for([
   ['create', 'pods'],
-  ['patch', 'pods'],
+  ['delete', 'pods'],
   ['delete', 'secrets'],
+  ['patch', 'nodes'],
   ['patch', 'clusters.ringside.dev'],
   ['patch', 'mutatingwebhookconfigurations/another'],
 ])('the operator may not %s %s', async ([verb, resource]) => {
-  const account = `system:serviceaccount:${OPERATOR_NAMESPACE}:ringside-operator`;
-  // `can-i` says no by exiting with 1, as it does when it fails, so its output decides.
-  await expect(kubectl('auth', 'can-i', verb, resource, '--as', account)).rejects.toMatchObject({
-    output: 'no\n',
-  });
+  expect(await canOperator(verb, resource, namespace.name)).toBe(false);
+});
+
+test('limited to one namespace, it has no rights and injects nothing in another', async () => {
+  onTestFinished(() => deploy('upgrade', '--reset-values'));
+  await deploy('upgrade', `--set=watchNamespaces={${namespace.name}},networkPolicy.enabled=true`);
+  await expect.poll(operatorPods).toHaveLength(2);
+  expect(await canOperator('get', 'secrets', namespace.name)).toBe(true);
+  expect(await canOperator('get', 'secrets', elsewhere.name)).toBe(false);
+  expect((await admit()).initContainers).toHaveLength(1);
+  expect((await admit(elsewhere)).initContainers).toBeUndefined();
+  await namespace.rotate('lasting');
+});
+
+test('Helm refuses a misspelt value', async () => {
+  await expect(helm('template', 'helm/ringside', '--set=webhook.enabeld=false')).rejects.toThrow('enabeld');
 });

@@ -19,3 +19,14 @@ export function run(program: string, args: string[], input = ''): Promise<string
 
 export const kubectl = (...args: string[]) => run('kubectl', args);
 export const helm = (...args: string[]) => run('helm', args);
+
+/** The sum of the series that match, of a pod's sidecar or operator. */
+export async function podMetric(namespace: string, pod: string, series: RegExp): Promise<number> {
+  const text = await kubectl(
+    'get',
+    '--raw',
+    `/api/v1/namespaces/${namespace}/pods/${pod}:7402/proxy/metrics`,
+  );
+  const lines = text.split('\n').filter((line) => line.startsWith('ringside_') && series.test(line));
+  return lines.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+}

@@ -10,6 +10,9 @@ export interface PodOptions {
   /** JavaScript. Without it the app only sleeps, which is the cheapest way to be a pod. */
   script?: string;
   annotations?: Record<string, string>;
+  labels?: Record<string, string>;
+  /** Further fields of the app's container, and of the pod's spec. */
+  container?: object;
   spec?: object;
 }
 
@@ -35,7 +38,27 @@ export function workload(
   return { apiVersion: 'apps/v1', kind, metadata: { name }, spec };
 }
 
-function template(clusterName: string | undefined, { script, annotations, spec }: PodOptions) {
+export function job(name: string, clusterName: string, options: PodOptions) {
+  const pods = template(clusterName, {
+    ...options,
+    spec: { restartPolicy: 'Never', terminationGracePeriodSeconds: 30 },
+  });
+  return {
+    apiVersion: 'batch/v1',
+    kind: 'Job',
+    metadata: { name },
+    spec: { backoffLimit: 0, template: pods },
+  };
+}
+
+export function service(name: string, selector: Record<string, string>, port: number) {
+  return { apiVersion: 'v1', kind: 'Service', metadata: { name }, spec: { selector, ports: [{ port }] } };
+}
+
+function template(
+  clusterName: string | undefined,
+  { script, annotations, labels, container, spec }: PodOptions,
+) {
   const app = {
     name: 'app',
     image: IMAGE,
@@ -46,9 +69,10 @@ function template(clusterName: string | undefined, { script, annotations, spec }
       capabilities: { drop: ['ALL'] },
       seccompProfile: { type: 'RuntimeDefault' },
     },
+    ...container,
   };
   return {
-    metadata: { labels: { 'ringside.dev/cluster': clusterName }, annotations },
+    metadata: { labels: { 'ringside.dev/cluster': clusterName, ...labels }, annotations },
     // As PID 1, `sleep` ignores SIGTERM.
     spec: { containers: [app], terminationGracePeriodSeconds: script ? 10 : 1, ...spec },
   };

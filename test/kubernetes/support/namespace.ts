@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { kubectl, run } from './commands.ts';
-import { CRD, operator } from './release.ts';
+import { kubectl, podMetric, run } from './commands.ts';
+import { CRD, OPERATOR_PODS, operator } from './release.ts';
 
 export const TEST_LABEL = 'ringside.dev/test';
 
@@ -42,21 +42,59 @@ export class Namespace {
 
   /** A Cluster's line of `kubectl get`, by column. */
   async row(cluster: string): Promise<Record<string, string>> {
-    const [head, line] = (await this.kubectl('get', CRD, cluster)).split('\n');
+    const [head = '', line = ''] = (await this.kubectl('get', CRD, cluster)).split('\n');
     const columns = [...head.matchAll(/\S+\s*/g)];
     return Object.fromEntries(
-      columns.map(({ 0: title, index }) => [title.trim(), line.slice(index).split(' ', 1)[0]]),
+      columns.map(({ 0: title, index }) => [title.trim(), line.slice(index).split(' ', 1).join('')]),
     );
   }
 
   async condition(cluster: string, type: string) {
     const { status } = await this.get(CRD, cluster);
-    return status?.conditions.find((condition) => condition.type === type);
+    return status?.conditions.find((condition: { type: string }) => condition.type === type);
+  }
+
+  /** The reasons of a Cluster's Events, oldest first. */
+  async events(cluster: string): Promise<string[]> {
+    const selector = `--field-selector=involvedObject.kind=Cluster,involvedObject.name=${cluster}`;
+    return (await this.kubectl('get', 'events', selector, '--output=jsonpath={.items[*].reason}')).split(' ');
+  }
+
+  /** Asks for a key rotation, and resolves to what waits for its end. */
+  async requestRotation(cluster: string): Promise<() => Promise<string>> {
+    const request = randomBytes(4).toString('hex');
+    await this.kubectl('annotate', '--overwrite', `ring/${cluster}`, `ringside.dev/rotate=${request}`);
+    const done = `--for=jsonpath={.status.rotation.completedRequest}=${request}`;
+    return () => this.kubectl('wait', `ring/${cluster}`, done, '--timeout=120s');
+  }
+
+  async rotate(cluster: string): Promise<void> {
+    await (
+      await this.requestRotation(cluster)
+    )();
+  }
+
+  sidecarMetric(pod: string, series: RegExp): Promise<number> {
+    return podMetric(this.name, pod, series);
+  }
+
+  /** As `kubectl drain` does. */
+  evict(pod: string): Promise<string> {
+    const eviction = { apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name: pod } };
+    const path = `/api/v1/namespaces/${this.name}/pods/${pod}/eviction`;
+    return run('kubectl', ['create', '--raw', path, '--filename=-'], JSON.stringify(eviction));
+  }
+
+  /** The text of a Cluster's keyring. */
+  async keyring(cluster: string): Promise<string> {
+    return atob((await this.get('secret', `ringside-${cluster}`)).data['keyring.json']);
   }
 
   /** The names of a Cluster's pods that are not terminating, sorted. */
   async pods(cluster: string): Promise<string[]> {
-    const { items } = await this.get('pods', '--selector', `ringside.dev/cluster=${cluster}`);
+    const items: { metadata: { name: string; deletionTimestamp?: string } }[] = (
+      await this.get('pods', '--selector', `ringside.dev/cluster=${cluster}`)
+    ).items;
     return items.filter(({ metadata }) => !metadata.deletionTimestamp).map(({ metadata }) => metadata.name);
   }
 
@@ -74,7 +112,7 @@ export class Namespace {
       this.kubectl('get', CRD, '--output=jsonpath={.items[*].status}'),
       this.kubectl('get', 'events', '--field-selector=type=Warning'),
       this.kubectl('logs', ...sidecars),
-      operator('logs', 'deployment/ringside-operator', '--tail=30'),
+      operator('logs', OPERATOR_PODS, '--prefix', '--tail=30'),
     ]);
     for (const output of outputs) console.error(output.status === 'fulfilled' ? output.value : output.reason);
   }

@@ -42,7 +42,7 @@ async function scripted(...answers: ((response) => void)[]) {
     );
     return config;
   });
-  const requests = new Metrics().counter('requests_total', 'Requests.', ['verb', 'code']);
+  const requests = new Metrics().counter('requests_total', 'Requests.', ['verb', 'resource', 'code']);
   return { urls, tokens, timesMs, tokenFile, kube: new KubeClient(credentials, requests) };
 }
 

@@ -1,0 +1,43 @@
+/** For tests that need to be on the network of the one node, as root. Elsewhere they are skipped. */
+import { execFileSync } from 'node:child_process';
+import { networkInterfaces } from 'node:os';
+import { run } from './commands.ts';
+
+function isOnTheNode(): boolean {
+  const query = '--output=jsonpath={.items[*].status.addresses[?(@.type=="InternalIP")].address}';
+  const address = execFileSync('kubectl', ['get', 'nodes', query], { encoding: 'utf8' });
+  return Object.values(networkInterfaces())
+    .flat()
+    .some((own) => own?.address === address);
+}
+
+export const IS_ON_THE_NODE = process.getuid?.() === 0 && isOnTheNode();
+
+/** Runs `action` while what `from` sends to `to`, and the reverse, is dropped. */
+export async function withTrafficDropped(
+  from: string,
+  to: string[],
+  protocol: 'udp' | 'all',
+  action: () => Promise<void>,
+) {
+  const rules = [
+    [from, to.join()],
+    [to.join(), from],
+  ].map(([source, destination]) => [
+    'FORWARD',
+    '-s',
+    source,
+    '-d',
+    destination,
+    '-p',
+    protocol,
+    '-j',
+    'DROP',
+  ]);
+  for (const rule of rules) await run('iptables', ['-w', '-I', ...rule]);
+  try {
+    await action();
+  } finally {
+    for (const rule of rules) await run('iptables', ['-w', '-D', ...rule]);
+  }
+}
