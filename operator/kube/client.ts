@@ -31,7 +31,8 @@ const MAX_RETRY_AFTER_MS = 30_000;
 const versioned = z.object({ metadata: z.object({ resourceVersion: z.string() }) });
 const pageSchema = z.object({
   metadata: z.object({ resourceVersion: z.string(), continue: z.string().optional() }),
-  items: z.array(z.unknown()),
+  // An empty list of metadata has null.
+  items: z.array(z.unknown()).nullable(),
 });
 const eventSchema = z.object({ type: z.string(), object: z.unknown() });
 const failureSchema = z.object({ code: z.number(), reason: z.string(), message: z.string() }).partial();
@@ -95,7 +96,7 @@ export class KubeClient implements Kube {
     for (let next: string | undefined; ;) {
       const query = { labelSelector, limit: String(PAGE_ITEMS), continue: next };
       const page = pageSchema.parse(await this.#json({ ...call, query, signal }));
-      items.push(...page.items.map((item) => resource.schema.parse(item)));
+      items.push(...(page.items ?? []).map((item) => resource.schema.parse(item)));
       next = page.metadata.continue;
       if (!next) return { items, resourceVersion: page.metadata.resourceVersion };
     }

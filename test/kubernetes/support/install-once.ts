@@ -1,6 +1,6 @@
 import { kubectl } from './commands.ts';
 import { TEST_LABEL, createRestrictedNamespace } from './namespace.ts';
-import { CRD, IMAGE, OPERATOR_NAMESPACE, deploy, uninstall } from './release.ts';
+import { CRD, IMAGE, OPERATOR_NAMESPACE, OPERATOR_PODS, deploy, operator, uninstall } from './release.ts';
 
 const CLEAN_UP = `kubectl delete namespaces -l ${TEST_LABEL}`;
 
@@ -24,6 +24,7 @@ export default async function installOnce() {
   } catch (error) {
     console.error(`The operator did not start. Do the nodes have the image ${IMAGE}?`);
     console.error(await kubectl('get', 'events', '--namespace', OPERATOR_NAMESPACE));
+    console.error(await operator('logs', OPERATOR_PODS).catch(String));
     await removeAll();
     throw error;
   }
