@@ -142,6 +142,19 @@ export function quantile(values: number[], share: number): number {
   );
 }
 
+/** The parts that the command line names, or else all but the `optional` ones. */
+export function chooseParts<Part>(all: Record<string, Part>, optional: string[] = []): Part[] {
+  const parts = new Map(Object.entries(all));
+  const given = process.argv.slice(2);
+  return (given.length > 0 ? given : [...parts.keys()].filter((name) => !optional.includes(name))).map(
+    (name) => {
+      const part = parts.get(name);
+      if (!part) throw new Error(`there is no part ${name}; allowed: ${[...parts.keys()].join(', ')}`);
+      return part;
+    },
+  );
+}
+
 export function printTable(header: string[], rows: (string | number)[][]): void {
   const lines = [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
   console.log(`${lines.join('\n')}\n`);

@@ -20,10 +20,7 @@ export async function withTrafficDropped(
   protocol: 'udp' | 'all',
   action: () => Promise<void>,
 ) {
-  const rules = [
-    [from, to.join()],
-    [to.join(), from],
-  ].map(([source, destination]) => [
+  const dropping = (source: string, destination: string) => [
     'FORWARD',
     '-s',
     source,
@@ -33,7 +30,8 @@ export async function withTrafficDropped(
     protocol,
     '-j',
     'DROP',
-  ]);
+  ];
+  const rules = [dropping(from, to.join()), dropping(to.join(), from)];
   for (const rule of rules) await run('iptables', ['-w', '-I', ...rule]);
   try {
     await action();

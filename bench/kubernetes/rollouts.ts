@@ -1,0 +1,41 @@
+import { RING, createLoadedRing, restartRing, underLoad } from '../../test/kubernetes/support/loaded-ring.ts';
+import type { Namespace } from '../../test/kubernetes/support/namespace.ts';
+import { deploy } from '../../test/kubernetes/support/release.ts';
+import { printTable } from '../rig.ts';
+
+const PODS = 5;
+const RATE = 500;
+
+export async function rollouts(namespace: Namespace): Promise<void> {
+  await createLoadedRing(namespace, PODS);
+  const restart = (): Promise<void> => restartRing(namespace);
+  const upgrade = (): Promise<string> => deploy('upgrade', `--set-string=podLabels.run=${Date.now()}`);
+  const changes: Record<string, () => Promise<unknown>> = {
+    '`kubectl rollout restart`': restart,
+    'A key rotation': () => namespace.rotate(RING),
+    '`helm upgrade`': upgrade,
+    'All three at once': () => Promise.all([restart(), namespace.rotate(RING), upgrade()]),
+  };
+  const rows = [];
+  for (const [name, change] of Object.entries(changes)) {
+    const { sent, failed, failures, duplicates, moves, overlaps, slowestMs } = await underLoad(
+      namespace,
+      RATE,
+      change,
+    );
+    for (const trouble of [...failures, ...overlaps]) console.error(trouble);
+    rows.push([name, sent, failed, duplicates, moves, overlaps.length, `${slowestMs} ms`]);
+  }
+  printTable(
+    [
+      `${PODS} pods, ${RATE} requests/s`,
+      'Requests',
+      'Failed',
+      'Duplicated',
+      'Room moves',
+      'Rooms on two pods',
+      'Slowest',
+    ],
+    rows,
+  );
+}
