@@ -1,4 +1,5 @@
 import { OWN_PORTS } from '../../sidecar/config/address.ts';
+import { dropUnknownFields } from '../../sidecar/config/config-file.ts';
 import { explainIssues } from '../../sidecar/config/explain.ts';
 import { specSchema, type Spec } from '../../sidecar/config/spec.ts';
 import type { Cluster } from '../kube/resources.ts';
@@ -11,7 +12,10 @@ const podSpecSchema = specSchema.refine(({ app }) => !OWN_PORTS.includes(app.por
 });
 
 /** Judges a spec as a sidecar will. The CRD cannot state every rule, and may be of another release. */
-export function readSpec({ spec = {} }: Pick<Cluster, 'spec'>): SpecReading {
+export function readSpec(cluster: Pick<Cluster, 'spec'>): SpecReading {
+  // In an upgrade the CRD gains its new fields, and their defaults, while the old operator still serves.
+  const spec: unknown = structuredClone(cluster.spec ?? {});
+  dropUnknownFields(spec);
   const result = podSpecSchema.safeParse(spec);
   if (result.success) return { isValid: true, spec: result.data };
   const faults = explainIssues(result.error, spec, (path) => ['spec', ...path].join('.'));

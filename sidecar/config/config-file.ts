@@ -56,7 +56,7 @@ export async function readConfigFile(path: string): Promise<ConfigFile> {
 }
 
 /** An upgraded CRD fills in new defaults, and a pod with the old sidecar must still be able to restart. */
-function dropUnknownFields(spec: unknown): string[] {
+export function dropUnknownFields(spec: unknown): string[] {
   return (specSchema.safeParse(spec).error?.issues ?? []).flatMap((issue) => {
     if (issue.code !== 'unrecognized_keys') return [];
     for (const key of issue.keys) Reflect.deleteProperty(valueAt(spec, issue.path) as object, key);
