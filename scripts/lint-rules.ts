@@ -2,10 +2,10 @@
 
 /** From the top. A folder of `sidecar/` may import only from its own row and those below. */
 const LAYERS = [
-  ['api'],
+  ['api', 'services'],
   ['proxy'],
   ['ownership'],
-  ['placement'],
+  ['ledger', 'placement'],
   ['membership', 'discovery'],
   ['transport'],
   ['crypto'],
@@ -13,7 +13,13 @@ const LAYERS = [
 ];
 
 /** Protocols that the simulator runs. */
-const PURE_FOLDERS = ['placement', 'membership/core', 'ownership/core'];
+const PURE_FOLDERS = [
+  'placement',
+  'membership/core',
+  'ownership/core',
+  'services/locks/core',
+  'services/records/core',
+];
 
 interface Ban {
   group: string[];
@@ -41,6 +47,12 @@ function layersAbove(folder: string): Ban {
     ],
     message: 'Imports point down the layers of docs/architecture.md.',
   };
+}
+
+/** The operator serves the ledger, and otherwise needs only what is from `transport` down. */
+function operatorBan(): Ban {
+  const ban = layersAbove('transport');
+  return { ...ban, group: ban.group.filter((pattern) => pattern !== '**/ledger/**') };
 }
 
 function bansIn(folder: string): Ban[] {
@@ -91,7 +103,7 @@ export function lintRules(): string {
       ...PURE_FOLDERS.map((folder) =>
         override(`sidecar/${folder}/**`, [...bansIn(folder), IO], noClockOrChance),
       ),
-      override('operator/**', [layersAbove('transport'), TELEMETRY_LIBRARIES]),
+      override('operator/**', [operatorBan(), TELEMETRY_LIBRARIES]),
       {
         files: ['sidecar/**', 'operator/**', 'cli/**', 'monitoring/**', 'scripts/**', 'bench/**'],
         rules: Object.fromEntries(typed.map((rule) => [`typescript/${rule}`, 'error'])),

@@ -16,6 +16,7 @@ import { ANY_INSTANCE, Sealer, randomInstance } from './crypto/sealer.ts';
 import { depart } from './departure.ts';
 import { createDiscovery } from './discovery/discovery.ts';
 import type { Joinable } from './discovery/seeder.ts';
+import { openLedger } from './ledger/open-ledger.ts';
 import { followConfigFile } from './live-settings.ts';
 import type { Member } from './membership/core/member.ts';
 import { Membership } from './membership/membership.ts';
@@ -33,6 +34,8 @@ import { Ingress } from './proxy/ingress.ts';
 import { localhostHandler } from './proxy/localhost.ts';
 import { Router } from './proxy/router.ts';
 import { WebGuard } from './proxy/web-guard.ts';
+import { lockService } from './services/locks/locks.ts';
+import { recordService } from './services/records/records.ts';
 import { Serving } from './serving.ts';
 import { reportStatus } from './status-reporter.ts';
 import { createHealthServer } from './telemetry/health-server.ts';
@@ -105,6 +108,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   membership.on('change', () => placement.observe(Date.now()));
   observePlacement(placement, membership, metrics);
 
+  const ledger = openLedger({ settings, links, metrics, log });
   const ownership = new Ownership({ spec, membership, placement, links, metrics });
 
   const appAddress = settings.app === undefined ? undefined : addressOfUrl(settings.app);
@@ -140,6 +144,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     ownershipRoutes(ownership, spec, instance),
     drainRoutes(serving),
     hotKeyRoutes(deliveries.hotKeys),
+    ...[lockService, recordService].map((service) => service({ ledger, membership, metrics, log })),
   ];
   const local = new HttpPort(localhostHandler(new WebGuard(spec.api), router, await createApi(routes, log)));
   const ingress = spec.ingress && new Ingress(spec.ingress.keyFrom);

@@ -4,6 +4,7 @@ import { duration } from './duration.ts';
 import { decimal, integer, list, oneOf, port, section, text } from './fields.ts';
 import { gossipSchema } from './gossip.ts';
 import { ingressSchema } from './ingress.ts';
+import { ledgerSchema } from './ledger.ts';
 import { ringsSchema } from './rings.ts';
 
 export const API_GROUP = 'ringside.dev';
@@ -100,6 +101,9 @@ export const specSchema = section({
     })
     .prefault({})
     .describe('Encryption between members, which is always on.'),
+  ledger: ledgerSchema
+    .prefault({})
+    .describe('The linearizable store behind exclusive ownership, locks and records.'),
   api: section({
     allowedHosts: list(text(/^([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])$/, 253, 'a host name with no port'), 64)
       .default([])

@@ -21,10 +21,25 @@ export const ERRORS = {
     title: 'Forbidden origin',
     when: 'A web page sent the request, and its origin is not in `api.allowedOrigins`.',
   },
-  not_found: { status: 404, title: 'Not found', when: 'There is no such hand-off, or no such subscriber.' },
+  not_found: { status: 404, title: 'Not found', when: 'There is no such record, hand-off or subscriber.' },
   unknown_route: { status: 404, title: 'Unknown route', when: 'The API has no such method and path.' },
   unknown_ring: { status: 404, title: 'Unknown ring', when: 'The Cluster declares no ring of that name.' },
   unknown_member: { status: 404, title: 'Unknown member', when: 'The ring has no live member of that name.' },
+  lock_held: {
+    status: 409,
+    title: 'Lock held',
+    when: 'Somebody else had the lock, or was ahead in its queue, until the wait was over.',
+  },
+  lock_lost: {
+    status: 409,
+    title: 'Lock lost',
+    when: 'The token has expired, has been released, or never held this lock.',
+  },
+  stale_fence: {
+    status: 409,
+    title: 'Stale fence',
+    when: "The record has seen a higher fence than the write's, or the write has none.",
+  },
   handoff_expired: {
     status: 409,
     title: 'Hand-off expired',
@@ -35,10 +50,15 @@ export const ERRORS = {
     title: 'Conflict',
     when: 'A drain was undone before it finished, or cannot be undone.',
   },
+  precondition_failed: {
+    status: 412,
+    title: 'Precondition failed',
+    when: '`If-Match` or `If-None-Match` did not hold.',
+  },
   too_large: {
     status: 413,
     title: 'Too large',
-    when: 'A head, a JSON body, a list or a fan-out is past its limit.',
+    when: 'A head, a JSON body, a value, a list or a fan-out is past its limit.',
   },
   internal: { status: 500, title: 'Internal error', when: 'A fault in Ringside. Its log has the cause.' },
   owner_unreachable: {
@@ -58,16 +78,22 @@ export const ERRORS = {
   },
   no_app: { status: 503, title: 'No app', when: "The key's owner was started without an app." },
   no_quorum: { status: 503, title: 'No quorum', when: 'A fan-out got fewer answers than it needed.' },
+  ledger_unavailable: {
+    status: 503,
+    title: 'Ledger unavailable',
+    when: 'The ledger did not answer, or none is configured.',
+  },
   overloaded: {
     status: 503,
     title: 'Overloaded',
-    when: 'A limit on requests, streams or requests waiting for a hand-off is reached.',
+    when: 'A limit on requests, streams, waiters or the rate of ledger calls is reached.',
   },
   timeout: {
     status: 504,
     title: 'Timeout',
     when: "The deadline passed before the response's head came, or a hand-off's deadline cut the request.",
   },
+  store_full: { status: 507, title: 'Store full', when: "The ledger's quota, or its disk, is used up." },
 } as const;
 
 export type ErrorCode = keyof typeof ERRORS;

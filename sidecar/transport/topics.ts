@@ -12,6 +12,10 @@ export const Topic = {
   status: 5,
   /** A claim for partitions, or a grant. */
   handoff: 6,
+  /** A member's call of the ledger, to the operator. */
+  ledger: 7,
+  /** What members have adopted of the view, and released. */
+  reports: 8,
 } as const;
 
 export type Topic = (typeof Topic)[keyof typeof Topic];

@@ -357,6 +357,24 @@ spec:
                   x-kubernetes-validations:
                     - rule: "!has(self.rotateEvery) || !has(self.secretName)"
                       message: "set rotateEvery or secretName, not both: the operator never changes your Secret"
+                ledger:
+                  description: The linearizable store behind exclusive ownership, locks and records.
+                  default: {}
+                  type: object
+                  properties:
+                    backend:
+                      default: kubernetes
+                      description: What keeps views, locks and records.
+                      type: string
+                      enum:
+                        - kubernetes
+                        - etcd
+                        - lmdb
+                    path:
+                      description: With lmdb, the folder that the members of one machine share.
+                      type: string
+                      maxLength: 4096
+                      pattern: ^.+$
                 api:
                   description: Exceptions to the localhost port's guard against web pages.
                   default: {}

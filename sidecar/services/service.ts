@@ -1,0 +1,16 @@
+import type { Routes } from '../api/api.ts';
+import type { Ledger } from '../ledger/ledger.ts';
+import type { Membership } from '../membership/membership.ts';
+import type { Logger } from '../telemetry/logger.ts';
+import type { Metrics } from '../telemetry/metrics.ts';
+
+/** What the composition root offers a service. */
+export interface ServiceContext {
+  ledger: Ledger;
+  membership: Membership;
+  metrics: Metrics;
+  log: Logger;
+}
+
+/** Registers its metrics, and gives its routes. It costs nothing more until it is used. */
+export type Service = (context: ServiceContext) => Routes;
