@@ -45,8 +45,14 @@ export async function bundle(folder: string): Promise<void> {
     format: 'esm',
     platform: 'node',
     target: 'node20.19',
-    // fastify loads these only for its stock validator, its stock serializer and `inject`, and we use none.
-    external: ['@fastify/ajv-compiler', '@fastify/fast-json-stringify-compiler', 'light-my-request'],
+    external: [
+      // fastify loads these only for its stock validator, its stock serializer and `inject`, and we use none.
+      '@fastify/ajv-compiler',
+      '@fastify/fast-json-stringify-compiler',
+      'light-my-request',
+      // Native, so it is found in a `node_modules` above the bundle. The image has none.
+      'lmdb',
+    ],
     // V8 keeps a module's text in memory. Names stay, for stack traces.
     minifyWhitespace: true,
     minifySyntax: true,

@@ -22,7 +22,7 @@ export interface PlannedMember {
   name: string;
   url: string;
   appPort: number;
-  /** For `ringside sidecar`, all but the keyring. */
+  /** For `ringside sidecar`, all but the keyring and the ledger's folder. */
   flags: string[];
 }
 
@@ -31,6 +31,8 @@ export interface ClusterPlan {
   /** The app's command and arguments. Empty if there is none. */
   app: string[];
   handoffTimeoutMs: number;
+  /** The config file names no ledger that works here, so `dev` makes one for this run. */
+  needsLedger: boolean;
 }
 
 /** Finds every fault that it can before anything is started. */
@@ -73,7 +75,9 @@ export async function planCluster(given: Record<string, string>, app: string[]):
       flags: Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`),
     };
   });
-  return { members, app, handoffTimeoutMs: spec.ownership.handoffTimeout };
+  const { backend, path } = spec.ledger;
+  const needsLedger = backend === 'kubernetes' || (backend === 'lmdb' && path === undefined);
+  return { members, app, handoffTimeoutMs: spec.ownership.handoffTimeout, needsLedger };
 }
 
 async function checkFree(port: number): Promise<void> {

@@ -62,7 +62,11 @@ export async function runCluster(plan: ClusterPlan): Promise<void> {
   try {
     const keyring = join(folder, 'keyring.json');
     await writeFile(keyring, formatKeyring(generateKeyring()), { mode: 0o600 });
-    sidecars.push(...plan.members.map((member) => watch(startSidecar(member, keyring))));
+    const shared = [
+      `--keyring=${keyring}`,
+      ...(plan.needsLedger ? [`--ledger-dir=${join(folder, 'ledger')}`] : []),
+    ];
+    sidecars.push(...plan.members.map((member) => watch(startSidecar(member, shared))));
     // As in a pod, an app starts once its sidecar answers.
     if (plan.app.length > 0 && (await until(whyNotListening))) {
       apps.push(...plan.members.map((member) => watch(startApp(member, plan.app))));
@@ -88,7 +92,7 @@ export async function runCluster(plan: ClusterPlan): Promise<void> {
   if (fault) throw new UserError(fault);
 }
 
-function startSidecar({ name, flags }: PlannedMember, keyring: string): Child {
+function startSidecar({ name, flags }: PlannedMember, sharedFlags: string[]): Child {
   // What the shell has for some other sidecar would be wrong for these.
   const inherited = Object.entries(process.env).filter(([key]) => !/^RINGSIDE_(?!LOG_LEVEL$)/.test(key));
   return new Child({
@@ -98,7 +102,7 @@ function startSidecar({ name, flags }: PlannedMember, keyring: string): Child {
       ...process.execArgv,
       ...process.argv.slice(1, 2),
       'sidecar',
-      `--keyring=${keyring}`,
+      ...sharedFlags,
       ...flags,
     ],
     environment: { RINGSIDE_LOG_LEVEL: 'warn', ...Object.fromEntries(inherited) },

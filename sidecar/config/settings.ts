@@ -85,6 +85,10 @@ export const memberSchema = z.object({
     description:
       "A folder of this member's own, where it remembers its peers for the next start (default: none)",
   }),
+  ledgerDir: file('a folder').optional().meta({
+    argument: 'DIR',
+    description: 'Keep the ledger in this folder, with lmdb (default: `ledger` of the config file)',
+  }),
   app: satisfying(isAppUrl, 'an http:// URL with no path, such as http://127.0.0.1:8080').optional().meta({
     argument: 'URL',
     description: "The app that gets this member's requests (default: app.port of the config file, else none)",

@@ -7,6 +7,10 @@
 export const MAX_REGISTER_KEY_BYTES = 1100;
 export const MAX_REGISTER_BYTES = 256 * 1024;
 export const MAX_PAGE_ITEMS = 1000;
+/** A page ends with the register that takes its values past this. */
+export const MAX_PAGE_BYTES = 512 * 1024;
+/** The register of exclusive ownership. No quota lets other keys crowd it out. */
+export const VIEW_KEY = 'view';
 
 export interface Register {
   key: string;
@@ -74,6 +78,14 @@ export interface Ledger {
     page: { after?: string | undefined; limit: number },
     options?: CallOptions,
   ): Promise<Page>;
-  /** Every change with a version above `since`, in order, until `signal` aborts or a `resync`. */
+  /**
+   * Every change with a version above `since`, in order, until `signal` aborts or a `resync`. It
+   * throws a Problem if it cannot begin, and ends with a `resync` if it breaks later.
+   */
   watch(prefix: string, since: number, signal: AbortSignal): AsyncIterable<LedgerChange>;
+  /**
+   * True only if this store has never lost a view: where it has none it never had one, and nobody
+   * can hold a lease. Ask after the read that found none. Only `lmdb` can know; the others say false.
+   */
+  isNew?(): Promise<boolean>;
 }

@@ -1,0 +1,32 @@
+import { Problem } from '../errors/problem.ts';
+import type { LedgerChange, Page, Put, Register, WriteOutcome } from './ledger.ts';
+
+/**
+ * What a store must do to be a Ledger. Its arguments have been checked. When `signal` aborts, a
+ * call must end at once: with a Problem if it can have no effect, and otherwise as `unknown`.
+ */
+export interface Backend {
+  get(key: string, signal: AbortSignal): Promise<Register | undefined>;
+  put(put: Put, signal: AbortSignal): Promise<WriteOutcome>;
+  delete(key: string, expected: number, signal: AbortSignal): Promise<WriteOutcome>;
+  list(prefix: string, after: string | undefined, limit: number, signal: AbortSignal): Promise<Page>;
+  watch(prefix: string, since: number, signal: AbortSignal): AsyncIterable<LedgerChange>;
+  isNew?(): boolean;
+}
+
+/** Far above a healthy write (milliseconds), and below the default lease, so that a renewal gets a second try. */
+export const CALL_TIMEOUT_MS = 3000;
+
+export function unavailable(detail: string): Problem {
+  return new Problem('ledger_unavailable', detail);
+}
+
+/** Settles as `work` does, or as `onAbort` says once `signal` aborts. The work itself goes on. */
+export function orOnAbort<T>(work: Promise<T>, signal: AbortSignal, onAbort: () => T): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => resolve(Promise.resolve().then(onAbort));
+    if (signal.aborted) abort();
+    else signal.addEventListener('abort', abort, { once: true });
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
