@@ -9,7 +9,7 @@ type JsonSchema = z.core.JSONSchema.JSONSchema;
 const RULES = 'x-kubernetes-validations';
 
 /** Members that differed in one of these could not share a ring. */
-const IMMUTABLE_FIELDS = ['ownership.mode', 'placement.partitions'];
+const IMMUTABLE_FIELDS = ['ownership.mode', 'placement.partitions', 'ledger.backend'];
 
 const conditionColumn = (type: string): string => `.status.conditions[?(@.type=="${type}")]`;
 

@@ -8,6 +8,7 @@ import { annotationWarnings, readTuning } from './annotations.ts';
 import { appHook } from './hooks.ts';
 import type { Container, NewPod } from './new-pod.ts';
 import {
+  LEDGER_VOLUME,
   NO_TOKEN_VOLUME,
   SECRET_VOLUME,
   sidecarContainer,
@@ -56,7 +57,7 @@ export function inject(pod: NewPod, joining: Joining): Injection {
       ...(isBudgeted ? [{ op: 'add', path: budgetPath, value: 'true' } as const] : []),
       // First, so that the other init containers can call it too.
       ...prepend('/spec/initContainers', pod.spec.initContainers, [sidecarContainer(facts)]),
-      ...prepend('/spec/volumes', pod.spec.volumes, sidecarVolumes(clusterName)),
+      ...prepend('/spec/volumes', pod.spec.volumes, sidecarVolumes(clusterName, spec)),
     ],
     warnings: [
       ...annotationWarnings(pod),
@@ -90,7 +91,9 @@ function checkNamesAreFree(pod: NewPod): void {
   if (containersOf(pod).some(({ name }) => name === SIDECAR_CONTAINER)) {
     throw new UserError(`the sidecar needs the container name ${SIDECAR_CONTAINER}; rename or remove yours`);
   }
-  const volume = pod.spec.volumes?.find(({ name }) => name === SECRET_VOLUME || name === NO_TOKEN_VOLUME);
+  const volume = pod.spec.volumes?.find(({ name }) =>
+    [SECRET_VOLUME, NO_TOKEN_VOLUME, LEDGER_VOLUME].includes(name),
+  );
   if (volume) throw new UserError(`the sidecar needs the volume name ${volume.name}; rename or remove yours`);
 }
 

@@ -7,8 +7,10 @@ import type { NewPod } from './new-pod.ts';
 
 export const SECRET_VOLUME = 'ringside-cluster';
 export const NO_TOKEN_VOLUME = 'ringside-no-token';
+export const LEDGER_VOLUME = 'ringside-ledger';
 
 const SECRET_DIRECTORY = '/etc/ringside';
+const LEDGER_DIRECTORY = '/etc/ringside-ledger';
 const TOKEN_DIRECTORY = '/var/run/secrets/kubernetes.io/serviceaccount';
 /** The Dockerfile's USER. */
 const IMAGE_USER = 65_532;
@@ -56,19 +58,23 @@ export function sidecarContainer(facts: SidecarFacts): object {
       { name: SECRET_VOLUME, mountPath: SECRET_DIRECTORY, readOnly: true },
       // Kubernetes gives the pod's token to every container that has nothing mounted here.
       { name: NO_TOKEN_VOLUME, mountPath: TOKEN_DIRECTORY, readOnly: true },
+      ...(spec.ledger.secretName
+        ? [{ name: LEDGER_VOLUME, mountPath: LEDGER_DIRECTORY, readOnly: true }]
+        : []),
     ],
   };
 }
 
-export function sidecarVolumes(clusterName: string): object[] {
+export function sidecarVolumes(clusterName: string, { ledger: { secretName } }: Spec): object[] {
   return [
     { name: SECRET_VOLUME, secret: { secretName: ownedName(clusterName) } },
     // Empty, but no emptyDir, which `kubectl drain` and node autoscalers take for data worth keeping.
     { name: NO_TOKEN_VOLUME, downwardAPI: {} },
+    ...(secretName ? [{ name: LEDGER_VOLUME, secret: { secretName } }] : []),
   ];
 }
 
-function variables({ namespace, clusterName, tuning, hookToken }: SidecarFacts): object[] {
+function variables({ namespace, clusterName, spec, tuning, hookToken }: SidecarFacts): object[] {
   const service =
     namespace === undefined ? ownedName(clusterName) : `${ownedName(clusterName)}.${namespace}.svc`;
   const literals = {
@@ -77,6 +83,7 @@ function variables({ namespace, clusterName, tuning, hookToken }: SidecarFacts):
     // The pod's search path supplies the cluster's domain, which is not always cluster.local.
     RINGSIDE_SEEDS: `${service}:${DEFAULT_PORTS.peer}`,
     RINGSIDE_HOOK_TOKEN: hookToken,
+    RINGSIDE_LEDGER_SECRET: spec.ledger.secretName && LEDGER_DIRECTORY,
     RINGSIDE_WEIGHT: tuning.weight?.toString(),
     RINGSIDE_RINGS: tuning.rings?.join(','),
     RINGSIDE_APP: tuning.appPort === undefined ? undefined : `http://127.0.0.1:${tuning.appPort}`,

@@ -89,6 +89,10 @@ export const memberSchema = z.object({
     argument: 'DIR',
     description: 'Keep the ledger in this folder, with lmdb (default: `ledger` of the config file)',
   }),
+  ledgerSecret: file('a folder').optional().meta({
+    argument: 'DIR',
+    description: "A folder with etcd's ca.crt, tls.crt and tls.key, or username and password (default: none)",
+  }),
   app: satisfying(isAppUrl, 'an http:// URL with no path, such as http://127.0.0.1:8080').optional().meta({
     argument: 'URL',
     description: "The app that gets this member's requests (default: app.port of the config file, else none)",

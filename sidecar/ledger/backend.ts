@@ -30,3 +30,22 @@ export function orOnAbort<T>(work: Promise<T>, signal: AbortSignal, onAbort: () 
     void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
   });
 }
+
+/** Gives `work` a signal that aborts after `limitMs` or with `outer`, until the work settles. */
+export async function within<T>(
+  limitMs: number,
+  outer: AbortSignal | undefined,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const ending = new AbortController();
+  const end = (): void => ending.abort();
+  const deadline = setTimeout(end, limitMs);
+  if (outer?.aborted) end();
+  outer?.addEventListener('abort', end);
+  try {
+    return await work(ending.signal);
+  } finally {
+    clearTimeout(deadline);
+    outer?.removeEventListener('abort', end);
+  }
+}

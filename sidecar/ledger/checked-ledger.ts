@@ -3,7 +3,7 @@ import { messageOf } from '../errors/user-error.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Counter, Histogram, Metrics } from '../telemetry/metrics.ts';
 import { ThrottledLog } from '../telemetry/throttled-log.ts';
-import { CALL_TIMEOUT_MS, unavailable, type Backend } from './backend.ts';
+import { CALL_TIMEOUT_MS, unavailable, within, type Backend } from './backend.ts';
 import { checkKey, checkPrefix, checkPut, isVersion } from './checks.ts';
 import {
   MAX_PAGE_ITEMS,
@@ -125,18 +125,15 @@ export class CheckedLedger implements Ledger {
     run: (backend: Backend, signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
     const startedAtMs = performance.now();
-    const ending = new AbortController();
-    const end = (): void => ending.abort();
-    const deadline = setTimeout(end, CALL_TIMEOUT_MS);
-    options?.signal?.addEventListener('abort', end);
     let result = 'internal';
     try {
       if (++this.#calls > MAX_CALLS && key !== VIEW_KEY)
         throw new Problem('overloaded', `this member has ${MAX_CALLS} calls to the ledger in flight`);
       const backend = await this.#load();
-      if (options?.signal?.aborted || ending.signal.aborted)
-        throw unavailable('time ran out before the ledger was asked');
-      const answer = await run(backend, ending.signal);
+      const answer = await within(CALL_TIMEOUT_MS, options?.signal, (signal) => {
+        if (signal.aborted) throw unavailable('time ran out before the ledger was asked');
+        return run(backend, signal);
+      });
       result = answer && 'outcome' in answer ? answer.outcome : 'done';
       return answer;
     } catch (error) {
@@ -146,8 +143,6 @@ export class CheckedLedger implements Ledger {
       throw error;
     } finally {
       this.#calls--;
-      clearTimeout(deadline);
-      options?.signal?.removeEventListener('abort', end);
       this.#results.inc({ operation, result });
       this.#seconds.observe({ operation }, (performance.now() - startedAtMs) / 1000);
     }

@@ -18,11 +18,24 @@ export function openLedger(options: LedgerOptions): Required<Ledger> {
   return new CheckedLedger(() => openBackend(options), options.metrics, options.log);
 }
 
-async function openBackend({ settings }: LedgerOptions): Promise<Backend> {
-  const { ledger } = settings.spec;
-  const folder = settings.ledgerDir ?? (ledger.backend === 'lmdb' ? ledger.path : undefined);
-  if (folder === undefined)
-    throw new Error('no ledger is configured: set `ledger: {backend: lmdb, path: DIR}`');
-  const { openLmdb } = await import('./lmdb/lmdb-backend.ts');
-  return openLmdb(folder, settings.cluster);
+async function openBackend({ settings, links }: LedgerOptions): Promise<Backend> {
+  const { cluster, ledgerDir, ledgerSecret } = settings;
+  const { backend, path, endpoints = [] } = settings.spec.ledger;
+  switch (ledgerDir === undefined ? backend : 'lmdb') {
+    case 'lmdb': {
+      const folder = ledgerDir ?? path;
+      if (folder === undefined)
+        throw new Error('the lmdb ledger needs a folder: set ledger.path, or --ledger-dir');
+      const { openLmdb } = await import('./lmdb/lmdb-backend.ts');
+      return openLmdb(folder, cluster);
+    }
+    case 'etcd': {
+      const { EtcdBackend } = await import('./etcd/etcd-backend.ts');
+      return new EtcdBackend(cluster, endpoints, ledgerSecret);
+    }
+    case 'kubernetes': {
+      const { OperatorBackend } = await import('./kubernetes/operator-backend.ts');
+      return new OperatorBackend(links);
+    }
+  }
 }

@@ -364,17 +364,36 @@ spec:
                   properties:
                     backend:
                       default: kubernetes
-                      description: What keeps views, locks and records.
+                      description: What keeps views, locks and records. Cannot change.
                       type: string
                       enum:
                         - kubernetes
                         - etcd
                         - lmdb
+                      x-kubernetes-validations:
+                        - rule: self == oldSelf
+                          message: cannot change; create another Cluster and move the pods to it
                     path:
                       description: With lmdb, the folder that the members of one machine share.
                       type: string
                       maxLength: 4096
                       pattern: ^.+$
+                    endpoints:
+                      description: With etcd, the client URLs of its members.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 300
+                        pattern: ^https?:\/\/([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?\/?$
+                    secretName:
+                      description: With etcd, a Secret that has any of ca.crt, tls.crt with tls.key, and username with password. Only the sidecar mounts it.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+                  x-kubernetes-validations:
+                    - rule: (self.backend == 'etcd') == (has(self.endpoints) && size(self.endpoints) > 0)
+                      message: set endpoints when the backend is etcd, and only then
                 api:
                   description: Exceptions to the localhost port's guard against web pages.
                   default: {}

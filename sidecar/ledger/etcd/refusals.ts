@@ -1,0 +1,40 @@
+/** What etcd's errors say about a write. Their gRPC codes differ between releases, and their words do not. */
+import * as z from 'zod';
+import { parseJson } from '../../config/json.ts';
+import { Problem } from '../../errors/problem.ts';
+import { unavailable } from '../backend.ts';
+import { Unanswered } from '../fail-over.ts';
+import type { Reply } from './endpoint.ts';
+
+const MAX_QUOTED_CHARACTERS = 200;
+
+const errorSchema = z.union([
+  z.object({ message: z.string() }).transform(({ message }) => message),
+  z.object({ error: z.object({ message: z.string() }) }).transform(({ error }) => error.message),
+]);
+
+/** etcd may apply the write that fills it, and still answer with this. */
+export class NoSpace extends Problem {}
+
+export function reasonIn(text: string): string {
+  return (errorSchema.safeParse(parseJson(text)).data ?? text.trim()).slice(0, MAX_QUOTED_CHARACTERS);
+}
+
+export function needsNewToken(reason: string): boolean {
+  return /invalid auth token|user name is empty|revision (of auth store|in header) is old/.test(reason);
+}
+
+export function refusalOf(origin: string, { status, text }: Reply): Problem | Unanswered {
+  const reason = reasonIn(text);
+  const detail = `etcd at ${origin}: ${reason || `status ${status}`}`;
+  if (reason.includes('database space exceeded')) return new NoSpace('store_full', detail);
+  if (reason.includes('too many requests')) return new Problem('overloaded', detail);
+  if (/request is too large|received message larger than max/.test(reason))
+    return new Problem('too_large', detail);
+  // Each comes before a proposal, or in its place. A cancellation is a 408 or a 499, and proves nothing.
+  const isCertain =
+    [400, 401, 403, 404].includes(status) ||
+    reason.endsWith('etcdserver: no leader') ||
+    needsNewToken(reason);
+  return isCertain ? unavailable(detail) : new Unanswered(detail);
+}
