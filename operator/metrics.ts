@@ -7,6 +7,7 @@ import {
 } from '../sidecar/telemetry/metrics.ts';
 import { CONDITIONS, ROTATION_STEPS, type ClusterStatus } from './cluster/status-schema.ts';
 import type { Cluster } from './kube/resources.ts';
+import { registerLedgerMetrics } from './ledger/metrics.ts';
 
 /** What the gauges show. Each is asked at a scrape. */
 interface Gauges {
@@ -151,5 +152,6 @@ export function describeOperatorMetrics(): MetricDescription[] {
     linkCount: () => 0,
     certificateExpiresAtMs: () => undefined,
   });
+  registerLedgerMetrics(metrics, { usage: () => [], watches: () => 0 });
   return metrics.descriptions;
 }

@@ -13,6 +13,7 @@ import { KubeClient } from './kube/client.ts';
 import { Credentials } from './kube/credentials.ts';
 import { OwnObjects } from './kube/own-objects.ts';
 import { Leadership } from './leadership.ts';
+import { LedgerGateway } from './ledger/gateway.ts';
 import { Fleet } from './members/fleet.ts';
 import { registerOperatorGauges, registerOperatorMetrics } from './metrics.ts';
 import { Caches } from './reconciler/caches.ts';
@@ -32,13 +33,22 @@ export async function runOperator(settings: OperatorSettings, signal: AbortSigna
   const log = createLogger(settings.logLevel, { component: 'operator' });
   const registry = new Metrics();
   const metrics = registerOperatorMetrics(registry);
-  const kube = new KubeClient(Credentials.fromEnvironment(), metrics.kubernetesRequests);
+  const credentials = Credentials.fromEnvironment();
+  const createClient = (): KubeClient => new KubeClient(credentials, metrics.kubernetesRequests);
+  const kube = createClient();
   const own = new OwnObjects(kube, settings.namespace, settings.deployment);
 
   const queue: WorkQueue = new WorkQueue({ ...QUEUE_LIMITS, work: (key) => reconciler.reconcile(key) });
   const onChange = (key: string): void => queue.add(key);
   const caches = new Caches({ kube, namespaces: settings.watchNamespaces, onChange, log });
-  const fleet = new Fleet(onChange);
+  const ledger = new LedgerGateway({
+    createClient,
+    namespaces: settings.watchNamespaces,
+    metrics: registry,
+    log,
+    signal,
+  });
+  const fleet = new Fleet(onChange, ledger);
   const lastKeys = new LastKeys();
   // In a pod the process id is always the same, so a container that crashed takes its Lease straight back.
   const identity = `${hostname()}_${process.pid}`;

@@ -37,7 +37,7 @@ const pageSchema = z.object({
 const eventSchema = z.object({ type: z.string(), object: z.unknown() });
 const failureSchema = z.object({ code: z.number(), reason: z.string(), message: z.string() }).partial();
 
-interface Call {
+export interface Call {
   verb: 'get' | 'list' | 'watch' | 'create' | 'patch' | 'delete';
   resource: Resource;
   path: string;
@@ -143,6 +143,11 @@ export class KubeClient implements Kube {
     await this.#json({ ...call, ...requestFor(write) });
   }
 
+  /** For the ledger, which needs the answers to its writes, and deadlines of its own. */
+  call(call: Call): Promise<unknown> {
+    return this.#json(call);
+  }
+
   async #json(call: Call): Promise<unknown> {
     return parseJson(await readBody(this.#send(call), MAX_BODY_BYTES));
   }
@@ -243,7 +248,7 @@ function requestFor(write: Write): Pick<Call, 'verb' | 'path' | 'body' | 'conten
   }
 }
 
-function pathOf(
+export function pathOf(
   { apiVersion, plural }: Resource,
   namespace?: string,
   ...rest: (string | undefined)[]

@@ -23,6 +23,9 @@ export interface LinkPlan {
   targets: Target[];
 }
 
+/** Offers something over a Cluster's links, before the first is dialled. Returns what withdraws it. */
+export type Offer = (links: Links) => () => void;
+
 /** The operator's links to the members of one Cluster: the roster goes down them, and status comes up. */
 export class ClusterLinks {
   readonly #keys: ClusterKeys;
@@ -32,9 +35,10 @@ export class ClusterLinks {
   readonly #members = new Map<string, MemberLink>();
   /** Of the members that were there at the start, those not yet heard from or given up on. */
   readonly #awaited: Set<string>;
+  readonly #withdraw: (() => void) | undefined;
   #plan: LinkPlan;
 
-  constructor(plan: LinkPlan, onChange: () => void) {
+  constructor(plan: LinkPlan, onChange: () => void, offer?: Offer) {
     this.#plan = plan;
     this.#onChange = onChange;
     this.#awaited = new Set(plan.targets.map(({ name }) => name));
@@ -58,6 +62,7 @@ export class ClusterLinks {
       const status = unpack(statusSchema, message);
       if (status) this.#members.get(link.peer.name)?.onStatus(link, status);
     });
+    this.#withdraw = offer?.(this.#links);
     this.#follow(plan.targets);
   }
 
@@ -92,6 +97,7 @@ export class ClusterLinks {
     for (const member of this.#members.values()) member.stop();
     this.#members.clear();
     this.#links.close();
+    this.#withdraw?.();
   }
 
   #follow(targets: Target[]): void {

@@ -1,3 +1,4 @@
+import type { LedgerGateway } from '../ledger/gateway.ts';
 import { ClusterLinks, type LinkPlan } from './cluster-links.ts';
 import type { Report } from './member-link.ts';
 
@@ -8,11 +9,13 @@ export type Reports = ReadonlyMap<string, Report>;
 export class Fleet {
   readonly #clusters = new Map<string, ClusterLinks>();
   readonly #onChange: (key: string) => void;
+  readonly #ledger: LedgerGateway | undefined;
   #isClosed = false;
 
   /** `onChange` is called when a Cluster's reports change, and not for a heartbeat. */
-  constructor(onChange: (key: string) => void) {
+  constructor(onChange: (key: string) => void, ledger?: LedgerGateway) {
     this.#onChange = onChange;
+    this.#ledger = ledger;
   }
 
   get linkCount(): number {
@@ -30,7 +33,10 @@ export class Fleet {
     if (plan && links?.clusterId === plan.clusterId) return links.update(plan);
     links?.close();
     this.#clusters.delete(key);
-    if (plan && !this.#isClosed) this.#clusters.set(key, new ClusterLinks(plan, () => this.#onChange(key)));
+    if (!plan || this.#isClosed) return;
+    const [namespace = '', name = ''] = key.split('/');
+    const offer = this.#ledger?.offerTo({ namespace, name, uid: plan.clusterId });
+    this.#clusters.set(key, new ClusterLinks(plan, () => this.#onChange(key), offer));
   }
 
   close(): void {

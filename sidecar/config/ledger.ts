@@ -31,7 +31,7 @@ export const ledgerSchema = section({
   .meta({
     'x-kubernetes-validations': [
       {
-        rule: "(self.backend == 'etcd') == (has(self.endpoints) && size(self.endpoints) > 0)",
+        rule: "(has(self.backend) && self.backend == 'etcd') == (has(self.endpoints) && size(self.endpoints) > 0)",
         message: `set ${NEEDS_ENDPOINTS}`,
       },
     ],

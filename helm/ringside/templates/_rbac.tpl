@@ -43,6 +43,10 @@ labels:
 - apiGroups: [ringside.dev]
   resources: [clusters/status]
   verbs: [patch]
+# On behalf of members, which have no rights of their own.
+- apiGroups: [ringside.dev]
+  resources: [ledgerentries]
+  verbs: [get, list, watch, create, patch, delete]
 # It patches one annotation, so that the kubelet refreshes a pod's keyring at once.
 - apiGroups: ['']
   resources: [pods]

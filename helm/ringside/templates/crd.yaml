@@ -392,7 +392,7 @@ spec:
                       maxLength: 253
                       pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                   x-kubernetes-validations:
-                    - rule: (self.backend == 'etcd') == (has(self.endpoints) && size(self.endpoints) > 0)
+                    - rule: (has(self.backend) && self.backend == 'etcd') == (has(self.endpoints) && size(self.endpoints) > 0)
                       message: set endpoints when the backend is etcd, and only then
                 api:
                   description: Exceptions to the localhost port's guard against web pages.

@@ -1,6 +1,15 @@
 import { kubectl } from './commands.ts';
 import { TEST_LABEL, createRestrictedNamespace } from './namespace.ts';
-import { CRD, IMAGE, OPERATOR_NAMESPACE, OPERATOR_PODS, deploy, operator, uninstall } from './release.ts';
+import {
+  CRD,
+  IMAGE,
+  LEDGER_CRD,
+  OPERATOR_NAMESPACE,
+  OPERATOR_PODS,
+  deploy,
+  operator,
+  uninstall,
+} from './release.ts';
 
 const CLEAN_UP = `kubectl delete namespaces -l ${TEST_LABEL}`;
 
@@ -15,7 +24,7 @@ export default async function installOnce() {
   if (await kubectl('get', 'crd', CRD, '--ignore-not-found', '--output=name')) {
     throw new Error(
       'This cluster already has Ringside, and these tests would delete it with all its Clusters. If an ' +
-        `interrupted run left it: helm uninstall ringside -n ${OPERATOR_NAMESPACE}; kubectl delete crd ${CRD}; ${CLEAN_UP}`,
+        `interrupted run left it: helm uninstall ringside -n ${OPERATOR_NAMESPACE}; kubectl delete crd ${CRD} ${LEDGER_CRD}; ${CLEAN_UP}`,
     );
   }
   try {
@@ -34,5 +43,5 @@ export default async function installOnce() {
 async function removeAll(): Promise<void> {
   await uninstall();
   await kubectl('delete', 'namespaces', '--selector', TEST_LABEL, '--timeout=120s');
-  await kubectl('delete', 'crd', CRD, '--ignore-not-found');
+  await kubectl('delete', 'crd', CRD, LEDGER_CRD, '--ignore-not-found');
 }

@@ -5,6 +5,7 @@ export const DEFAULT_IMAGE = 'ringside:dev';
 export const IMAGE = process.env.RINGSIDE_TEST_IMAGE || DEFAULT_IMAGE;
 export const OPERATOR_NAMESPACE = 'ringside-test-operator';
 export const CRD = 'clusters.ringside.dev';
+export const LEDGER_CRD = 'ledgerentries.ringside.dev';
 export const OPERATOR_PODS = '--selector=app.kubernetes.io/component=operator';
 
 export const RELEASE = ['ringside', '--namespace', OPERATOR_NAMESPACE];
