@@ -7,6 +7,13 @@ import type {
 } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** The body comes as a Buffer, if there is one. Its content type is in `rawHeaders`. */
+    hasRawBody?: boolean;
+  }
+}
+
 /** A fastify instance whose routes take their types from their zod schemas. */
 export type Api = FastifyInstance<
   RawServerDefault,

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 
 const HEARTBEAT_MS = 15_000;
@@ -15,12 +16,26 @@ export class EventStream {
     response.on('close', () => clearInterval(heartbeat));
   }
 
-  /** JSON has no raw line break, so no text in `data` can forge an event. */
-  send(event: string, data: object): void {
-    this.#write(`event: ${event}\ndata: ${JSON.stringify(data)}\n\n`);
+  /**
+   * JSON has no raw line break, so no text in `data` can forge an event. A reader that reconnects gives the
+   * last `id` back as `Last-Event-ID`, unless an empty one has cleared it.
+   */
+  send(event: string, data: object, id?: number | ''): void {
+    const idLine = id === undefined ? '' : `id: ${id}\n`;
+    this.#write(`event: ${event}\ndata: ${JSON.stringify(data)}\n${idLine}\n`);
+  }
+
+  /** For a sender that can wait for its reader. It rejects when `signal` aborts. */
+  async drained(signal: AbortSignal): Promise<void> {
+    if (this.#response.writableNeedDrain) await once(this.#response, 'drain', { signal });
+  }
+
+  end(): void {
+    this.#response.end();
   }
 
   #write(text: string): void {
+    if (this.#response.writableEnded) return;
     if (this.#response.writableLength > MAX_UNREAD_BYTES) this.#response.destroy();
     else this.#response.write(text);
   }

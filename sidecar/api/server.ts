@@ -15,15 +15,18 @@ import { pageRoute } from './ring-page/route.ts';
 /** Room for 10,000 keys of the greatest length. */
 export const MAX_JSON_BYTES = 16 * 1024 * 1024;
 
+const KEYED_PATH = /^\/v1\/(owner|locks|records)\//;
+
 const PART_NAMES: Record<string, string> = { body: 'the body', querystring: 'the query', params: 'the path' };
 
 /** The API as a request listener, for the localhost server to call. */
 export async function createApi(parts: Routes[], log: Logger): Promise<RequestListener> {
   const onError = (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
-    const problem = problemOf(error, request.url);
+    const problem = problemOf(error, request);
     if (problem.code === 'internal') log.error({ err: error }, 'the API failed');
-    const isWrite = ['PUT', 'PATCH', 'DELETE'].includes(request.method) && problem.code !== 'internal';
-    const { status, headers, body } = problem.toResponse(isWrite ? 'no' : undefined);
+    // A write that may have had an effect says so itself, with `Problem.inDoubt`.
+    const hadNoEffect = isWrite(request) && problem.code !== 'internal';
+    const { status, headers, body } = problem.toResponse(hadNoEffect ? 'no' : undefined);
     // As bytes, or fastify would add a charset to the content type.
     void reply.code(status).headers(headers).send(Buffer.from(body));
   };
@@ -36,13 +39,13 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
   api.addHook('onRequest', (request, _reply, done) => {
     // A bad deadline is refused on every call. Those that can wait keep to a good one.
     readTimeoutMs(request.raw);
-    // A body is JSON whatever it claims to be, and fastify refuses some claims outright.
+    // The route says what a body is, whatever it claims, and fastify refuses some claims outright.
     delete request.raw.headers['content-type'];
     done();
   });
   api.removeAllContentTypeParsers();
-  api.addContentTypeParser('*', { parseAs: 'buffer' }, async (_request: unknown, body: Buffer) =>
-    parseJson(body),
+  api.addContentTypeParser('*', { parseAs: 'buffer' }, async (request: FastifyRequest, body: Buffer) =>
+    request.routeOptions.config.hasRawBody ? body : parseJson(body),
   );
 
   for (const addRoutes of [...parts, documentRoute(parts), pageRoute]) addRoutes(api);
@@ -105,14 +108,19 @@ function parseJson(body: Buffer): unknown {
   }
 }
 
-function problemOf(error: unknown, url: string): Problem {
+function isWrite({ method, url }: FastifyRequest): boolean {
+  return ['PUT', 'PATCH', 'DELETE'].includes(method) || (method === 'POST' && url.startsWith('/v1/locks/'));
+}
+
+function problemOf(error: unknown, request: FastifyRequest): Problem {
+  const { url } = request;
   if (error instanceof Problem) return error;
   const code = codeOf(error);
   if (code === 'FST_ERR_CTP_BODY_TOO_LARGE')
-    return new Problem('too_large', `The body is over ${MAX_JSON_BYTES} bytes.`);
+    return new Problem('too_large', `The body is over ${request.routeOptions.bodyLimit} bytes.`);
   if (code === 'FST_ERR_BAD_URL') {
     const detail = `The path ${quote(url)} has a bad % escape, or is not UTF-8. Write % as %25.`;
-    return new Problem(url.startsWith('/v1/owner/') ? 'invalid_key' : 'invalid_request', detail);
+    return new Problem(KEYED_PATH.test(url) ? 'invalid_key' : 'invalid_request', detail);
   }
   const isCallers = z.object({ statusCode: z.number().lt(500) }).safeParse(error).success;
   return new Problem(isCallers ? 'invalid_request' : 'internal', messageOf(error));

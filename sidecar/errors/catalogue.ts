@@ -61,6 +61,11 @@ export const ERRORS = {
     when: 'A head, a JSON body, a value, a list or a fan-out is past its limit.',
   },
   internal: { status: 500, title: 'Internal error', when: 'A fault in Ringside. Its log has the cause.' },
+  newer_format: {
+    status: 501,
+    title: 'Newer format',
+    when: 'A later release wrote the lock or record. This member neither reads nor replaces it.',
+  },
   owner_unreachable: {
     status: 502,
     title: 'Owner unreachable',

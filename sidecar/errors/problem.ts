@@ -29,6 +29,11 @@ export class Problem extends Error {
     this.#extras = extras;
   }
 
+  /** The same error, for a write that may have taken effect all the same. */
+  inDoubt(): Problem {
+    return new Problem(this.code, this.message, { ...this.#extras, delivered: 'maybe' });
+  }
+
   toBody(delivered?: Delivered): ProblemBody {
     const { status, title } = ERRORS[this.code];
     return { status, code: this.code, title, detail: this.message, delivered, ...this.#extras };

@@ -40,11 +40,12 @@ export async function callRaw(url: string, bytes: string | Buffer): Promise<stri
 }
 
 /** Reads server-sent events into a list, as `{event, data}`, until `close`. */
-export async function subscribe(url: string, path: string) {
-  const { sent, response } = open(url, path);
+export async function subscribe(url: string, path: string, options?: CallOptions) {
+  const { sent, response } = open(url, path, options);
   const stream = await response;
   const reader = {
     events: [] as { event: string; data: any }[],
+    lastEventId: '',
     hasEnded: false,
     close: () => void sent.destroy(),
   };
@@ -57,8 +58,9 @@ export async function subscribe(url: string, path: string) {
     const blocks = (unread + text).split('\n\n');
     unread = blocks.pop() ?? '';
     for (const block of blocks) {
-      const [, event, data] = /^event: (.*)\ndata: (.*)$/.exec(block) ?? [];
+      const [, event, data, id] = /^event: (.*)\ndata: (.*)(?:\nid: (.*))?$/.exec(block) ?? [];
       if (event) reader.events.push({ event, data: JSON.parse(data) });
+      reader.lastEventId = id ?? reader.lastEventId;
     }
   });
   return reader;
