@@ -100,7 +100,15 @@ export class CheckedLedger implements Ledger {
     if (since !== 0 && !isVersion(since)) throw new Problem('invalid_request', `${since} is not a revision`);
     if (this.#watches >= MAX_WATCHES && prefix !== VIEW_KEY)
       throw new Problem('overloaded', `this member has ${MAX_WATCHES} watches of the ledger open`);
+    let isCounted = true;
+    // Also on abort, since a reader that has stopped asking never lets `finally` run.
+    const leave = (): void => {
+      if (isCounted) this.#watches--;
+      isCounted = false;
+      signal.removeEventListener('abort', leave);
+    };
     this.#watches++;
+    signal.addEventListener('abort', leave);
     try {
       for await (const change of (await this.#load()).watch(prefix, since, signal)) {
         if (signal.aborted) return;
@@ -110,7 +118,7 @@ export class CheckedLedger implements Ledger {
     } catch (error) {
       if (!signal.aborted) throw error;
     } finally {
-      this.#watches--;
+      leave();
     }
   }
 

@@ -19,9 +19,9 @@ import { startCuttingRelay } from '../support/ledger/cutting-relay.ts';
 import { ledgerOf } from '../support/ledger/open.ts';
 import { SOON, expectLostAnswerToBeUnknown, ledgerSuite } from '../support/ledger/suite.ts';
 import { HOST, eventually, keyringOf, onFreePort } from '../support/links.ts';
-import { cluster } from './support/manifests.ts';
-import { LEDGER_CRD, operator } from './support/release.ts';
-import { useNamespace } from './support/use-namespace.ts';
+import { cluster, pod } from './support/manifests.ts';
+import { CRD, LEDGER_CRD, operator } from './support/release.ts';
+import { expectConverged, useNamespace } from './support/use-namespace.ts';
 
 const namespace = useNamespace();
 const cleanUps: (() => void)[] = [];
@@ -32,6 +32,9 @@ beforeAll(async () => {
   // The chart's own rights are what is tested.
   token = (await operator('create', 'token', 'ringside-operator')).trim();
   owner = await createCluster();
+  // It starts while the other tests run.
+  await namespace.apply(cluster('real'));
+  await namespace.apply(pod('real', 'real'));
 });
 afterAll(() => cleanUps.forEach((cleanUp) => cleanUp()));
 
@@ -251,10 +254,21 @@ test('an entry of a later format is refused, and harms no other Cluster', async 
   expect((await (await startMember(owner, replica)).list('none', { limit: 1 })).items).toEqual([]);
 });
 
-test('an entry is owned by its Cluster, and the back end cannot change', async () => {
-  await done(put(await startMember(owner, await startReplica()), 'owned', ''));
-  const { metadata } = await namespace.get(LEDGER_CRD, entryName(owner.uid, 'owned'));
-  expect(metadata.ownerReferences).toMatchObject([{ kind: 'Cluster', name: owner.name, uid: owner.uid }]);
+test("a pod's record goes through the installed operator, into an entry that its Cluster owns", async () => {
+  await expectConverged(namespace, 'real', 1);
+  const write = `
+    const url = process.env.RINGSIDE_URL + '/v1/records/key';
+    await fetch(url, { method: 'PUT', body: 'value' });
+    const response = await fetch(url);
+    return [await response.text(), response.headers.get('etag')];`;
+  await expect.poll(() => namespace.evaluate('real', write)).toEqual(['value', expect.any(String)]);
+  const { metadata } = await namespace.get(CRD, 'real');
+  expect((await namespace.get(LEDGER_CRD, '--selector=ringside.dev/cluster=real')).items).toMatchObject([
+    { metadata: { ownerReferences: [{ kind: 'Cluster', name: 'real', uid: metadata.uid }] } },
+  ]);
+});
+
+test('the back end cannot change, and etcd needs endpoints', async () => {
   const etcd = { backend: 'etcd', endpoints: ['https://etcd.invalid:2379'] };
   await expect(namespace.apply(cluster(owner.name, { ledger: etcd }))).rejects.toThrow(/cannot change/);
   await expect(namespace.apply(cluster('bare', { ledger: { backend: 'etcd' } }))).rejects.toThrow(

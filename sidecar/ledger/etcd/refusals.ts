@@ -20,8 +20,11 @@ export function reasonIn(text: string): string {
   return (errorSchema.safeParse(parseJson(text)).data ?? text.trim()).slice(0, MAX_QUOTED_CHARACTERS);
 }
 
+/** Some releases say only `permission denied` of a missing token, or of a watch with an expired one. */
 export function needsNewToken(reason: string): boolean {
-  return /invalid auth token|user name is empty|revision (of auth store|in header) is old/.test(reason);
+  return /invalid auth token|user name is empty|permission denied|revision (of auth store|in header) is old/.test(
+    reason,
+  );
 }
 
 export function refusalOf(origin: string, { status, text }: Reply): Problem | Unanswered {

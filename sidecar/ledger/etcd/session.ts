@@ -7,7 +7,7 @@ import type { Endpoint, Reply, Request } from './endpoint.ts';
 import { needsNewToken, reasonIn, refusalOf } from './refusals.ts';
 import { readUser } from './secret.ts';
 
-/** etcd spends about 100 ms of CPU on each password, so a wrong one is not sent at the rate of calls. */
+/** etcd spends about 100 ms of CPU on each password, so a refused user does not sign in at the rate of calls. */
 const REFUSED_FOR_MS = 1000;
 
 const tokenSchema = z.object({ token: z.string().regex(/^[!-~]+$/) });
@@ -17,6 +17,7 @@ export class Session {
   readonly endpoint: Endpoint;
   readonly #secretFolder: string | undefined;
   #token: Promise<string | undefined> | undefined;
+  #keepTokenUntilMs = 0;
 
   constructor(endpoint: Endpoint, secretFolder: string | undefined) {
     this.endpoint = endpoint;
@@ -43,10 +44,12 @@ export class Session {
         return await work(token);
       } catch (error) {
         const isRefused = needsNewToken(messageOf(error));
+        if (isRefused && isRetry) this.#keepTokenUntilMs = performance.now() + REFUSED_FOR_MS;
+        if (performance.now() < this.#keepTokenUntilMs) throw error;
         // Some releases of etcd answer an expired token by closing the connection.
         const isSuspect = isRefused || (error instanceof Unanswered && !signal.aborted);
         if (isSuspect && this.#token === pending) this.#token = undefined;
-        if (isRetry || !isRefused) throw error;
+        if (!isRefused) throw error;
       }
     }
   }

@@ -21,11 +21,13 @@ export async function openLmdb(folder: string, cluster: string): Promise<Backend
   const path = ledgerFile(folder, cluster);
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    // Without overlapping, a commit is on the disk before any process can read it.
     const options = {
       encoding: 'binary',
       keyEncoding: 'binary',
+      // Without overlapping, a commit is on the disk before any process can read it.
       overlappingSync: false,
+      // With it, a failed commit rejects a promise that nobody holds, and so ends the process.
+      eventTurnBatching: false,
       maxReaders: 1024,
     } as const;
     return new LmdbBackend(open<Uint8Array, Buffer>({ path, noSubdir: true, ...options }), path);

@@ -1,12 +1,18 @@
-import { fork } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
 
 /** A ledger that another process has opened. It has no `watch`, and takes no signals. */
-export function ledgerInProcess(ledger: object) {
-  const child = fork(new URL('child.ts', import.meta.url), [JSON.stringify(ledger)], {
-    execArgv: ['--import=tsx'],
-    serialization: 'advanced',
-  });
+export function ledgerInProcess(ledger: object, maxFileBlocks = 'unlimited') {
+  const program = [process.execPath, '--import=tsx', fileURLToPath(new URL('child.ts', import.meta.url))];
+  const child = spawn(
+    'sh',
+    ['-c', `ulimit -f ${maxFileBlocks}; exec "$@"`, 'sh', ...program, JSON.stringify(ledger)],
+    {
+      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+      serialization: 'advanced',
+    },
+  );
   const exited = once(child, 'exit');
   const calls = [];
   child.on('message', ({ id, answer, error }) =>

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { encode } from '@msgpack/msgpack';
 import { open } from 'lmdb';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { MAX_CALLS } from '../../../sidecar/ledger/checked-ledger.ts';
 import { VIEW_KEY } from '../../../sidecar/ledger/ledger.ts';
 import { ledgerFile } from '../../../sidecar/ledger/lmdb/lmdb-backend.ts';
@@ -50,6 +50,18 @@ test('what a process acknowledged survives its being killed in the middle of wri
   const heir = ledgerOf(store);
   expect(textOf(await heir.get('key'))).toBe('kept');
   expect(await done(put(heir, 'key', 'next', version))).toBeGreaterThan(version + 1);
+});
+
+test('a full disk is an error of the write, and the member lives on', async () => {
+  const ledger = ledgerInProcess(freshStore(), '8000');
+  onTestFinished(() => ledger.kill());
+  let refusal;
+  let count = 0;
+  while (!refusal && ++count < 50)
+    await put(ledger, `key/${count}`, new Uint8Array(250_000)).catch((error) => (refusal = error));
+  expect(refusal).toMatchObject(problem('store_full'));
+  expect(await ledger.get(`key/${count}`)).toBeUndefined();
+  expect(await ledger.get('key/1')).toMatchObject({ version: 1 });
 });
 
 test('a store is new until it has lost a view', async () => {

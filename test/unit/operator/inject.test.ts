@@ -44,6 +44,15 @@ test('the sidecar goes first, and every other container gets RINGSIDE_URL unless
   expect(spec.volumes.map(({ name }) => name)).toEqual(['ringside-cluster', 'ringside-no-token', 'data']);
 });
 
+test("etcd's Secret is mounted in the sidecar alone", () => {
+  const ledger = { backend: 'etcd', endpoints: ['https://etcd:2379'], secretName: 'etcd-client' };
+  const { spec } = inject(newPod(), { ledger });
+  const { name } = spec.volumes.find(({ secret }) => secret?.secretName === 'etcd-client');
+  const mountPath = variablesOf(newPod(), { ledger }).RINGSIDE_LEDGER_SECRET;
+  expect(spec.initContainers[0].volumeMounts).toContainEqual({ name, mountPath, readOnly: true });
+  expect(spec.containers[0].volumeMounts).toBeUndefined();
+});
+
 test('a second injection touches only containers that were added since', () => {
   const pod = inject(newPod());
   expect(patchFor(pod)).toEqual([]);
