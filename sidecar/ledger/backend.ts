@@ -17,6 +17,9 @@ export interface Backend {
 /** Far above a healthy write (milliseconds), and below the default lease, so that a renewal gets a second try. */
 export const CALL_TIMEOUT_MS = 3000;
 
+/** The member may have no use for a ledger, so callers are told and the log is not. */
+export class NeverReached extends Problem {}
+
 export function unavailable(detail: string): Problem {
   return new Problem('ledger_unavailable', detail);
 }

@@ -3,7 +3,7 @@ import { messageOf } from '../errors/user-error.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Counter, Histogram, Metrics } from '../telemetry/metrics.ts';
 import { ThrottledLog } from '../telemetry/throttled-log.ts';
-import { CALL_TIMEOUT_MS, unavailable, within, type Backend } from './backend.ts';
+import { CALL_TIMEOUT_MS, NeverReached, unavailable, within, type Backend } from './backend.ts';
 import { checkKey, checkPrefix, checkPut, isVersion } from './checks.ts';
 import {
   MAX_PAGE_ITEMS,
@@ -146,7 +146,7 @@ export class CheckedLedger implements Ledger {
       return answer;
     } catch (error) {
       if (error instanceof Problem) result = error.code;
-      if (result === 'ledger_unavailable' && !options?.signal?.aborted)
+      if (result === 'ledger_unavailable' && !(error instanceof NeverReached) && !options?.signal?.aborted)
         this.#warnings.warn(result, { cause: messageOf(error) }, 'the ledger is unavailable');
       throw error;
     } finally {

@@ -1,6 +1,6 @@
 import type { Link } from '../../transport/link.ts';
 import type { Links } from '../../transport/links.ts';
-import { CALL_TIMEOUT_MS, unavailable, within, type Backend } from '../backend.ts';
+import { CALL_TIMEOUT_MS, NeverReached, unavailable, within, type Backend } from '../backend.ts';
 import { FailOver, Unanswered } from '../fail-over.ts';
 import type { LedgerChange, Page, Put, Register, WriteOutcome } from '../ledger.ts';
 import { OperatorCall } from './operator-call.ts';
@@ -18,12 +18,14 @@ export class OperatorBackend implements Backend {
   readonly #operators: FailOver<Link>;
 
   constructor(links: Links) {
+    let hadOperator = false;
     this.#operators = new FailOver(() => {
       const found = [...links.all].filter(
         ({ isOpen, peer }) => isOpen && peer.role === 'operator' && peer.capabilities.includes('ledger'),
       );
-      if (found.length === 0) throw unavailable(NO_OPERATOR);
-      return found;
+      hadOperator ||= found.length > 0;
+      if (found.length > 0) return found;
+      throw hadOperator ? unavailable(NO_OPERATOR) : new NeverReached('ledger_unavailable', NO_OPERATOR);
     });
   }
 

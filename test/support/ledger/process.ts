@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 
-/** A ledger that another process has opened. It has no `watch`, and takes no signals. */
+/** A ledger that another process has opened. It has no `watch`, and takes no signals. A block is 512 bytes. */
 export function ledgerInProcess(ledger: object, maxFileBlocks = 'unlimited') {
   const program = [process.execPath, '--import=tsx', fileURLToPath(new URL('child.ts', import.meta.url))];
   const child = spawn(
