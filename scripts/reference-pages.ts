@@ -36,8 +36,11 @@ async function unstartedSidecar(): Promise<Sidecar> {
   const folder = await mkdtemp(join(tmpdir(), 'ringside-generate-'));
   const keyring = join(folder, 'keyring.json');
   await writeFile(keyring, formatKeyring(generateKeyring()));
+  // This mode has every metric.
+  const config = join(folder, 'config.json');
+  await writeFile(config, JSON.stringify({ ownership: { mode: 'exclusive' } }));
   const sidecar = await createSidecar(
-    await loadSettings({ keyring, bind: '127.0.0.1' }, {}),
+    await loadSettings({ keyring, config, bind: '127.0.0.1' }, {}),
     createLogger('silent'),
   );
   await rm(folder, { recursive: true });

@@ -38,7 +38,9 @@ export async function depart({
     router.inFlight === 0 && performance.now() - router.lastAtMs >= LULL_MS;
   for (const port of ports) port.windDown();
   // With nothing to hand off, the news of leaving says it all, and nobody has to ask for its keys.
-  if (!deliveries.isIdle || ownership.isFollowed || !areCallersDone()) await serving.withdraw();
+  // A seat in the view is another matter: left behind, it would hold them up for a lease.
+  const hasWork = !deliveries.isIdle || ownership.isFollowed || !areCallersDone();
+  if (hasWork || ownership.exclusivity) await serving.withdraw();
   // Only now, since the app acknowledges hand-offs through the API.
   for (const port of ports) port.stopAccepting();
   const dueMs = performance.now() + LAST_REQUESTS_MS;

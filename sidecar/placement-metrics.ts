@@ -10,7 +10,7 @@ export function observePlacement(placement: Placement, membership: Membership, m
   });
   const changes = metrics.counter('placement_changes_total', "Changes of the default ring's owners.");
   let ring = placement.defaultRing;
-  membership.on('change', () => {
+  placement.onChange(() => {
     if (placement.defaultRing !== ring) changes.inc();
     ring = placement.defaultRing;
   });

@@ -8,6 +8,8 @@ import type { Logger } from './telemetry/logger.ts';
 import type { Histogram, Metrics } from './telemetry/metrics.ts';
 
 const DRAIN_POLL_MS = 5;
+/** The longest that a drain waits to give up its seat. One that is left behind is evicted if need be. */
+const UNSEATING_MS = 3000;
 
 export interface ServingOptions {
   membership: Membership;
@@ -55,6 +57,15 @@ export class Serving {
   }
 
   get whyNot(): string | undefined {
+    return this.#whyUnfit ?? this.#options.ownership.exclusivity?.whyNotServing;
+  }
+
+  get whyNotReady(): string | undefined {
+    return this.#whyUnfit ?? this.#options.ownership.exclusivity?.whyNotReady;
+  }
+
+  /** The member's own reasons. Its record follows only these, since the view follows its record. */
+  get #whyUnfit(): string | undefined {
     const hold = Object.entries(HOLDS).find(([name]) => this.#holds.has(name as Hold));
     const fault = this.#options.app?.fault;
     return (
@@ -113,6 +124,12 @@ export class Serving {
     const isBusy = (): boolean =>
       !ownership.held.isEmpty || (deliveries.requests > 0 && performance.now() < dueMs);
     while (this.#drain === drain && isBusy()) await sleep(DRAIN_POLL_MS);
+    const unseatedByMs = performance.now() + UNSEATING_MS;
+    const isLeavingView = (): boolean =>
+      ownership.exclusivity?.isSeated === true &&
+      !ownership.exclusivity.doubt &&
+      performance.now() < unseatedByMs;
+    while (this.#drain === drain && (isLeavingView() || !ownership.held.isEmpty)) await sleep(DRAIN_POLL_MS);
     if (this.#drain !== drain) return false;
     stopTimer();
     return true;
@@ -120,7 +137,7 @@ export class Serving {
 
   #publish(): void {
     const { membership, names, log } = this.#options;
-    const { whyNot } = this;
+    const whyNot = this.#whyUnfit;
     if (whyNot !== this.#loggedReason) {
       log[names.conflict ? 'error' : 'info'](
         whyNot ? `this member is not serving: ${whyNot}` : 'this member is serving',

@@ -22,7 +22,9 @@ import type { Member } from './membership/core/member.ts';
 import { Membership } from './membership/membership.ts';
 import { NameGuard } from './membership/name-guard.ts';
 import { MembershipStatistics } from './membership/statistics.ts';
-import { Ownership } from './ownership/ownership.ts';
+import { AffinityOwnership } from './ownership/affinity-ownership.ts';
+import type { ExclusiveOwnershipOptions } from './ownership/exclusive/exclusive-ownership.ts';
+import type { Ownership } from './ownership/ownership.ts';
 import { observePlacement } from './placement-metrics.ts';
 import { Placement } from './placement/placement.ts';
 import { podHooks } from './pod-hooks.ts';
@@ -49,7 +51,7 @@ import { Links } from './transport/links.ts';
 import { listen } from './transport/listen.ts';
 import { findOwnAddress } from './transport/own-address.ts';
 
-/** The longest that silent seeds, or a slow first check of the app, hold up the first answer. */
+/** The longest that silent seeds or a slow check of the app, and then the view, hold up the first answer. */
 const FIRST_ROUND_MS = 1000;
 
 export interface Sidecar {
@@ -102,14 +104,15 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     log,
     warnings,
   });
-  reportStatus({ links, membership, statistics, keys, spec });
 
   const placement = new Placement({ spec, members: () => membership.members });
   membership.on('change', () => placement.observe(Date.now()));
-  observePlacement(placement, membership, metrics);
 
   const ledger = openLedger({ settings, links, metrics, log });
-  const ownership = new Ownership({ spec, membership, placement, links, metrics });
+  const ownership = await createOwnership({ spec, membership, placement, links, ledger, metrics, log });
+  const { exclusivity } = ownership;
+  observePlacement(placement, membership, metrics);
+  reportStatus({ links, membership, statistics, keys, spec, exclusivity });
 
   const appAddress = settings.app === undefined ? undefined : addressOfUrl(settings.app);
   const app = appAddress && new AppHealth(appAddress, spec.app.readyPath);
@@ -122,7 +125,14 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     metrics,
     onAppFailed: () => void app?.check(),
   });
-  const router = new Router({ membership, placement, deliveries, links, metrics });
+  const router = new Router({
+    membership,
+    placement,
+    deliveries,
+    links,
+    metrics,
+    onDisagreement: () => exclusivity?.refresh(),
+  });
   const handoffTimeoutMs = spec.ownership.handoffTimeout;
   const serving = new Serving({
     membership,
@@ -139,7 +149,15 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const routes = [
     apiMetrics(metrics),
     ringRoutes(placement, instance),
-    memberRoutes({ cluster: settings.cluster, membership, statistics, keys, sealer, ...reasons }),
+    memberRoutes({
+      cluster: settings.cluster,
+      membership,
+      statistics,
+      keys,
+      sealer,
+      exclusivity,
+      ...reasons,
+    }),
     eventRoutes(membership, placement),
     ownershipRoutes(ownership, spec, instance),
     drainRoutes(serving),
@@ -153,7 +171,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const ports = outside ? [local, outside] : [local];
 
   let starting: string | undefined = 'it is starting';
-  const checks = { '/startupz': () => starting, '/readyz': () => starting ?? serving.whyNot };
+  const checks = { '/startupz': () => starting, '/readyz': () => starting ?? serving.whyNotReady };
   const token = settings.hookToken;
   const hooks = token === undefined ? undefined : podHooks({ token, serving, app, ingress: outside });
   const health = createHealthServer(metrics, checks, hooks);
@@ -171,8 +189,8 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
       log.info({ instance, address, cluster: settings.cluster, apiPort: settings.apiPort }, 'listening');
       membership.start();
       await Promise.race([Promise.all([app?.check(), seeder.start()]), sleep(FIRST_ROUND_MS)]);
+      await Promise.race([ownership.start(), sleep(FIRST_ROUND_MS)]);
       starting = undefined;
-      ownership.start();
       for (const port of ports) port.open();
     },
     async stop(): Promise<void> {
@@ -181,6 +199,12 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
       await datagrams.close();
     },
   };
+}
+
+async function createOwnership(options: ExclusiveOwnershipOptions): Promise<Ownership> {
+  if (options.spec.ownership.mode === 'affinity') return new AffinityOwnership(options);
+  const { ExclusiveOwnership } = await import('./ownership/exclusive/exclusive-ownership.ts');
+  return new ExclusiveOwnership(options);
 }
 
 function firstRecord(settings: Settings, address: string): Member {

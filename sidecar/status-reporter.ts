@@ -5,6 +5,7 @@ import type { ClusterKeys } from './crypto/cluster-keys.ts';
 import { isLive, isOlder } from './membership/core/member.ts';
 import type { Membership } from './membership/membership.ts';
 import type { MembershipStatistics } from './membership/statistics.ts';
+import type { Exclusivity } from './ownership/ownership.ts';
 import { hashText } from './placement/hash.ts';
 import { STATUS_HEARTBEAT_MS, type MemberStatus } from './transport/control.ts';
 import type { Link } from './transport/link.ts';
@@ -23,6 +24,7 @@ export interface Reporting {
   statistics: MembershipStatistics;
   keys: ClusterKeys;
   spec: Spec;
+  exclusivity: Exclusivity | undefined;
 }
 
 /** Tells each operator that has dialled this member how it is. It never dials one. */
@@ -53,7 +55,7 @@ export function reportStatus(reporting: Reporting): void {
   setInterval(reportSoon, REVIEW_MS).unref();
 }
 
-function statusOf({ membership, statistics, keys, spec }: Reporting): MemberStatus {
+function statusOf({ membership, statistics, keys, spec, exclusivity }: Reporting): MemberStatus {
   // The inputs of placement that gossip does not carry, and that differ while a new spec rolls out.
   const rules = hashText(JSON.stringify([spec.rings, spec.ownership.minMembers]), 0).toString(16);
   const oldest = membership.members.reduce(
@@ -61,10 +63,10 @@ function statusOf({ membership, statistics, keys, spec }: Reporting): MemberStat
     membership.self,
   );
   return {
-    serving: membership.self.serving,
+    serving: membership.self.serving && exclusivity?.whyNotServing === undefined,
     rings: [...membership.self.rings],
     members: membership.size,
-    checksum: `${membership.checksum}-${rules}`,
+    checksum: `${membership.checksum}-${rules}${exclusivity ? `-${exclusivity.epoch}` : ''}`,
     oldest: oldest.instance,
     primaryKey: keys.primary.id,
     keys: keys.all.map((key) => key.id),

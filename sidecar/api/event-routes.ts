@@ -42,10 +42,9 @@ export function eventRoutes(membership: Membership, placement: Placement): Route
     for (const [name, member] of told)
       if (before.get(name) !== member) tell(changeOf(before.get(name), member), member);
   };
-  membership.on('change', () => {
-    if (streams.size === 0) return;
-    tellMembers();
-    ringTimer ??= setTimeout(tellRings, RING_COALESCE_MS).unref();
+  membership.on('change', () => streams.size > 0 && tellMembers());
+  placement.onChange(() => {
+    if (streams.size > 0) ringTimer ??= setTimeout(tellRings, RING_COALESCE_MS).unref();
   });
 
   return (api) => {

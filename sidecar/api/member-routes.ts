@@ -6,8 +6,9 @@ import { Problem } from '../errors/problem.ts';
 import { MAX_META_BYTES, metaBytes } from '../membership/core/member.ts';
 import type { Membership } from '../membership/membership.ts';
 import type { MembershipStatistics } from '../membership/statistics.ts';
+import type { Exclusivity } from '../ownership/ownership.ts';
 import type { Routes } from './api.ts';
-import { memberSchema, memberView, membersSchema, membersView, roundMs } from './views.ts';
+import { memberSchema, memberView, membersSchema, membersView, roundMs, unixMs } from './views.ts';
 
 const META_NAME = 'names of letters, digits and ._/- that start with a letter or digit, at most 63 long';
 
@@ -37,6 +38,14 @@ const selfSchema = memberSchema.extend({
   cluster: z.string(),
   startedAt: z.int().describe('Unix milliseconds.'),
   whyNotServing: z.string().nullable(),
+  view: z
+    .object({
+      epoch: z.int().describe('0 while the view is new, or has not been read.'),
+      seated: z.boolean(),
+      leaseValidUntil: z.int().nullable().describe('Unix milliseconds.'),
+    })
+    .nullable()
+    .describe('In exclusive mode, the view as this member last read it.'),
   whyAlone: z.string().nullable().describe('Why it has found no other member, if it has not.'),
   encryption: z.object({ cipher: z.string(), primaryKey: z.string(), keys: z.array(z.string()) }),
   protocol: z.object({
@@ -58,6 +67,7 @@ export interface MemberRoutesOptions {
   statistics: MembershipStatistics;
   keys: ClusterKeys;
   sealer: Sealer;
+  exclusivity: Exclusivity | undefined;
   whyNotServing(): string | undefined;
   whyAlone(): string | undefined;
 }
@@ -105,13 +115,23 @@ export function memberRoutes(options: MemberRoutesOptions): Routes {
 }
 
 function describeSelf(options: MemberRoutesOptions): SelfDescription {
-  const { membership, statistics, keys } = options;
+  const { membership, statistics, keys, exclusivity } = options;
+  const whyNotServing = options.whyNotServing() ?? null;
+  const leaseUntilMs = exclusivity?.leaseUntilMs;
   const { localHealth, roundTripMs, queuedRumors, lostMembers } = membership.swim.state;
   return {
     ...memberView(membership.self, membership),
     cluster: options.cluster,
     startedAt: membership.self.startedAtMs,
-    whyNotServing: options.whyNotServing() ?? null,
+    serving: membership.self.serving && whyNotServing === null,
+    whyNotServing,
+    view: exclusivity
+      ? {
+          epoch: exclusivity.epoch,
+          seated: exclusivity.isSeated,
+          leaseValidUntil: leaseUntilMs === undefined ? null : unixMs(leaseUntilMs),
+        }
+      : null,
     whyAlone: options.whyAlone() ?? null,
     encryption: {
       cipher: options.sealer.cipher,

@@ -6,9 +6,10 @@ import { quote } from '../errors/quote.ts';
 import type { PartitionSet } from '../ownership/core/partition-set.ts';
 import type { Notice } from '../ownership/core/protocol.ts';
 import { MAX_PARTITIONS_PER_EVENT } from '../ownership/core/releases.ts';
-import type { Ownership } from '../ownership/ownership.ts';
+import type { Exclusivity, Ownership } from '../ownership/ownership.ts';
 import type { Routes } from './api.ts';
 import { EventStream } from './event-stream.ts';
+import { unixMs } from './views.ts';
 
 export const MAX_OWNERSHIP_READERS = 256;
 
@@ -18,6 +19,7 @@ const DESCRIPTION = [
   '`releasing`: `{handoff, partitions, deadline}`.',
   '`released`: `{partitions, acknowledged}`.',
   '`lost`: `{partitions, reason}`.',
+  '`lease`, in exclusive mode: `{validUntil}`.',
 ].join(' ');
 
 const saverName = identifier(63);
@@ -26,9 +28,10 @@ const saverName = identifier(63);
 export function ownershipRoutes(ownership: Ownership, spec: Spec, instance: string): Routes {
   // With the instance in it, an acknowledgement meant for an earlier process cannot match.
   const prefix = `${instance}-`;
+  const { exclusivity } = ownership;
   const tell = (stream: EventStream, notice: Notice): void => {
-    for (const partitions of pagesOf(notice.partitions))
-      stream.send(notice.type, dataOf(notice, partitions, prefix));
+    for (const page of pagesOf(notice.partitions, notice.type === 'acquired' ? exclusivity : undefined))
+      stream.send(notice.type, dataOf(notice, page, prefix));
   };
 
   return (api) => {
@@ -50,26 +53,29 @@ export function ownershipRoutes(ownership: Ownership, spec: Spec, instance: stri
         if (ownership.listenerCount('notice') >= MAX_OWNERSHIP_READERS) {
           throw new Problem('overloaded', `/v1/ownership has ${MAX_OWNERSHIP_READERS} readers.`);
         }
+        exclusivity?.checkLease();
         const { held } = ownership;
         const missed = ownership.savers.staleFor(query.ack, held);
         const unsubscribe = query.ack === undefined ? undefined : ownership.subscribe(query.ack);
         const stream = new EventStream(reply.hijack().raw);
         const fixed = { mode: spec.ownership.mode, partitionCount: spec.placement.partitions };
-        pagesOf(held).forEach((partitions, index, pages) => {
+        pagesOf(held, exclusivity).forEach(({ partitions, fence }, index, pages) => {
           const stale = partitions.filter((partition) => missed.has(partition));
           stream.send('snapshot', {
             ...fixed,
             partitions,
             stale,
-            fence: null,
+            fence,
             more: index < pages.length - 1,
           });
         });
+        const onLease = (untilMs: number): void => stream.send('lease', { validUntil: unixMs(untilMs) });
+        if (exclusivity?.leaseUntilMs !== undefined) onLease(exclusivity.leaseUntilMs);
         for (const notice of ownership.pending) tell(stream, notice);
         const onNotice = (notice: Notice): void => tell(stream, notice);
-        ownership.on('notice', onNotice);
+        ownership.on('notice', onNotice).on('lease', onLease);
         reply.raw.on('close', () => {
-          ownership.off('notice', onNotice);
+          ownership.off('notice', onNotice).off('lease', onLease);
           unsubscribe?.();
         });
       },
@@ -107,23 +113,34 @@ export function ownershipRoutes(ownership: Ownership, spec: Spec, instance: stri
   };
 }
 
-/** At least one, which may be empty. */
-function pagesOf(set: PartitionSet): number[][] {
-  const all = [...set];
-  const length = Math.max(1, Math.ceil(all.length / MAX_PARTITIONS_PER_EVENT));
-  return Array.from({ length }, (_, page) =>
-    all.slice(page * MAX_PARTITIONS_PER_EVENT, (page + 1) * MAX_PARTITIONS_PER_EVENT),
-  );
+interface Page {
+  partitions: number[];
+  fence: number | null;
 }
 
-function dataOf(notice: Notice, partitions: number[], handoffPrefix: string): object {
+/** At least one, which may be empty. With `fences`, the partitions of a page share their fence. */
+function pagesOf(set: PartitionSet, fences: Exclusivity | undefined): Page[] {
+  const pages: Page[] = [];
+  const open = new Map<Page['fence'], Page>();
+  for (const partition of set) {
+    const fence = fences?.fenceOf(partition) ?? null;
+    let page = open.get(fence);
+    if (!page || page.partitions.length === MAX_PARTITIONS_PER_EVENT) {
+      page = { partitions: [], fence };
+      pages.push(page);
+      open.set(fence, page);
+    }
+    page.partitions.push(partition);
+  }
+  return pages.length > 0 ? pages : [{ partitions: [], fence: null }];
+}
+
+function dataOf(notice: Notice, { partitions, fence }: Page, handoffPrefix: string): object {
   switch (notice.type) {
     case 'acquired':
-      return { partitions, fence: null };
-    case 'releasing': {
-      const deadline = Math.floor(Date.now() + notice.dueMs - performance.now());
-      return { handoff: `${handoffPrefix}${notice.handoff}`, partitions, deadline };
-    }
+      return { partitions, fence };
+    case 'releasing':
+      return { handoff: `${handoffPrefix}${notice.handoff}`, partitions, deadline: unixMs(notice.dueMs) };
     case 'released':
       return { partitions, acknowledged: notice.acknowledged };
     case 'lost':

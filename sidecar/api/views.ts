@@ -91,3 +91,8 @@ export function sharesView(ring: AnyRing): z.output<typeof sharesSchema> {
 export function roundMs(ms: number | undefined): number | null {
   return ms === undefined ? null : Math.round(ms * 1000) / 1000;
 }
+
+/** A reading of `performance.now()` as an instant, never later than it is. */
+export function unixMs(monotonicMs: number): number {
+  return Math.floor(Date.now() + monotonicMs - performance.now());
+}

@@ -47,14 +47,19 @@ export const specSchema = section({
     .prefault({})
     .describe('The app beside each sidecar.'),
   ownership: section({
-    mode: oneOf(['affinity'])
+    mode: oneOf(['affinity', 'exclusive'])
       .default('affinity')
       .describe(
-        'With affinity, owners follow gossip: in a network partition both sides serve. Cannot change.',
+        'With affinity, owners follow gossip: in a network partition both sides serve. With exclusive, they follow a view in the ledger, and a key never has two. Cannot change.',
       ),
     handoffTimeout: duration('0s', '10m')
       .prefault('10s')
       .describe("The longest that a key's old owner waits for requests in flight, and for its app to save."),
+    lease: duration('1s', '15s')
+      .prefault('5s')
+      .describe(
+        "In exclusive mode, how long one read of the ledger lets a member serve. A crashed member's keys wait about this long, and each member reads four times in it.",
+      ),
     minMembers: integer(1, 10_000)
       .default(1)
       .describe('No key of a ring has an owner while fewer of its members are serving.'),

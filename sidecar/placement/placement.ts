@@ -17,6 +17,19 @@ export interface PlacementOptions {
   members(): readonly Member[];
 }
 
+/** Decides the default ring in place of gossip. */
+export interface Authority {
+  /** As `PlacementOptions.members`, with `serving` as the authority has it. */
+  readonly members: readonly Member[];
+  readonly minMembers: number;
+  /** The ring of those members, whose table need not be built again. */
+  readonly ring: Ring;
+  /** Why `ring` may be out of date. */
+  readonly doubt: Problem | undefined;
+  /** Why a member that is ready may still not serve. */
+  readonly whyNotServing: string | undefined;
+}
+
 /** A change of members that has not happened. */
 export interface Proposal {
   add: number;
@@ -38,6 +51,8 @@ export class Placement {
   readonly #options: PlacementOptions;
   readonly #default: Followed<Ring>;
   readonly #rings = new Map<string, Followed<AnyRing>>();
+  readonly #listeners: (() => void)[] = [];
+  #authority: Authority | undefined;
   /** This member, for as long as it has heard of no other. */
   #loner: Member | undefined;
 
@@ -74,6 +89,28 @@ export class Placement {
     return followed.ring;
   }
 
+  /** As `ring`, for an answer that no owner will check. It also throws if the ring may be out of date. */
+  certainRing(name: string): AnyRing {
+    const doubt = this.doubtAbout(name);
+    if (doubt) throw doubt;
+    return this.ring(name);
+  }
+
+  doubtAbout(name: string): Problem | undefined {
+    return this.#authorityOver(name)?.doubt;
+  }
+
+  /** From now on the default ring follows `authority`, and its history begins at `nowMs`. */
+  obey(authority: Authority, nowMs: number): void {
+    this.#authority = authority;
+    this.#default.history = this.#newHistory(DEFAULT_RING, nowMs, authority.members);
+  }
+
+  /** `listener` is called whenever a ring may have changed. */
+  onChange(listener: () => void): void {
+    this.#listeners.push(listener);
+  }
+
   /** Throws `unknown_ring`. */
   history(name: string): History {
     return this.#followed(name).history;
@@ -83,13 +120,15 @@ export class Placement {
   observe(nowMs: number): void {
     const members = this.#options.members();
     if (this.#loner && members.length > 1) this.#endSolitude(this.#loner, members, nowMs);
-    for (const [name, { history }] of this.#rings) history.record(nowMs, members, this.ring(name).members);
+    for (const [name, { history }] of this.#rings)
+      history.record(nowMs, this.#membersFor(name), this.ring(name).members);
+    for (const listener of this.#listeners) listener();
   }
 
   /** The ring as the proposal would leave it, and the names that it adds. Throws a Problem. */
   propose(name: string, { add, weight, remove }: Proposal): { ring: AnyRing; added: string[] } {
     const ring = this.ring(name);
-    const live = this.#options.members().filter((member) => isLiveOn(name, member));
+    const live = this.#membersFor(name).filter((member) => isLiveOn(name, member));
     const stranger = remove.find((each) => !live.some((member) => member.name === each));
     if (stranger !== undefined) {
       throw new Problem('unknown_member', `Ring ${name} has no live member ${quote(stranger)} to remove.`);
@@ -104,11 +143,13 @@ export class Placement {
 
   /** Says why a ring has no owners. */
   noOwner(name: string): Problem {
-    const { minMembers } = this.#options.spec.ownership;
-    const live = this.#options.members().filter((member) => isLiveOn(name, member));
+    const authority = this.#authorityOver(name);
+    if (authority?.doubt) return authority.doubt;
+    const live = this.#membersFor(name).filter((member) => isLiveOn(name, member));
     const serving = live.filter((member) => isServingOn(name, member)).length;
-    let cause = `ownership.minMembers is ${minMembers}`;
+    let cause = `ownership.minMembers is ${this.#minMembersOf(name)}`;
     if (serving === 0) cause = 'a member serves once its app is ready, and until it leaves';
+    if (serving === 0 && authority?.whyNotServing) cause = `as for this one, ${authority.whyNotServing}`;
     if (live.length === 0) cause = 'a member is on the rings that --rings or ringside.dev/rings names';
     return new Problem(
       'no_owner',
@@ -123,11 +164,26 @@ export class Placement {
     throw new Problem('unknown_ring', `There is no ring ${quote(name)}. The rings are: ${known}.`);
   }
 
+  #authorityOver(name: string): Authority | undefined {
+    return name === DEFAULT_RING ? this.#authority : undefined;
+  }
+
+  #membersFor(name: string): readonly Member[] {
+    return this.#authorityOver(name)?.members ?? this.#options.members();
+  }
+
+  #minMembersOf(name: string): number {
+    return this.#authorityOver(name)?.minMembers ?? this.#options.spec.ownership.minMembers;
+  }
+
   #catchUp(followed: Followed<AnyRing>): void {
-    const members = this.#options.members();
+    const { name } = followed.ring;
+    const members = this.#membersFor(name);
     if (followed.from === members) return;
     followed.from = members;
-    followed.ring = followed.ring.withMembers(this.#ownersOn(followed.ring.name, members));
+    followed.ring = (this.#authorityOver(name)?.ring ?? followed.ring).withMembers(
+      this.#ownersOn(name, members),
+    );
   }
 
   /**
@@ -138,7 +194,8 @@ export class Placement {
     this.#loner = undefined;
     const others = members.filter(({ instance }) => instance !== loner.instance);
     if (!others.some((other) => isOlder(other, loner))) return;
-    for (const [name, followed] of this.#rings) followed.history = this.#newHistory(name, nowMs, others);
+    for (const [name, followed] of this.#rings)
+      if (!this.#authorityOver(name)) followed.history = this.#newHistory(name, nowMs, others);
   }
 
   #newHistory(name: string, sinceMs: number, members: readonly Member[]): History {
@@ -146,6 +203,6 @@ export class Placement {
   }
 
   #ownersOn(name: string, members: readonly Member[]): Member[] {
-    return ownersOn(name, members, this.#options.spec.ownership.minMembers);
+    return ownersOn(name, members, this.#minMembersOf(name));
   }
 }

@@ -44,7 +44,9 @@ export class Deliveries implements DeliveryListener {
     this.#name = membership.self.name;
     this.#instance = membership.self.instance;
     this.#waitingRoom = new WaitingRoom(this.#name, ({ code }) => this.#results.add(code));
-    ownership.on('cut', (partitions) => this.#cut(partitions));
+    ownership.on('cut', (partitions) => this.#workOn(partitions).forEach((delivery) => delivery.cut()));
+    ownership.on('sever', (partitions) => this.#workOn(partitions).forEach((delivery) => delivery.sever()));
+    if (options.pool) options.pool.onConnected = () => this.beforeWrite();
     // After the app's notice has been written.
     ownership.on('change', () => process.nextTick(() => this.#waitingRoom.review()));
     membership.on('change', () => this.#cutStrays());
@@ -85,6 +87,10 @@ export class Deliveries implements DeliveryListener {
     );
   }
 
+  beforeWrite(): void {
+    this.#options.ownership.exclusivity?.checkLease();
+  }
+
   onBecameStream(delivery: Delivery): void {
     const { ownership } = this.#options;
     this.#streams++;
@@ -108,6 +114,8 @@ export class Deliveries implements DeliveryListener {
     const isGuarded = isHandedOff(head);
     const state = isGuarded ? ownership.stateOf(partition) : this.#isOurs(head) ? 'owned' : 'elsewhere';
     if (state === 'elsewhere' || state === 'releasing') {
+      const refusal = isGuarded ? this.#refuseUnleased() : undefined;
+      if (refusal) return refusal;
       const belief = this.#ownerOf(head)?.name ?? 'nobody';
       return this.#refuse(
         'no_owner',
@@ -127,7 +135,7 @@ export class Deliveries implements DeliveryListener {
     this.#active.add(delivery.id, delivery);
     if (isGuarded) ownership.begin(partition, 'request');
     if (head.key) this.hotKeys.record(head.key);
-    delivery.send(pool, from);
+    delivery.send(pool, from, isGuarded ? ownership.exclusivity?.fenceOf(partition) : undefined);
     return delivery;
   }
 
@@ -147,10 +155,10 @@ export class Deliveries implements DeliveryListener {
     return head.isCopy || this.#ownerOf(head)?.instance === this.#instance;
   }
 
-  #cut(partitions: PartitionSet): void {
-    for (const delivery of this.#active.values()) {
-      if (partitions.has(delivery.partition) && isHandedOff(delivery.head)) delivery.cut();
-    }
+  #workOn(partitions: PartitionSet): Delivery[] {
+    return [...this.#active.values()].filter(
+      ({ partition, head }) => partitions.has(partition) && isHandedOff(head),
+    );
   }
 
   /** Other rings have no hand-off, and their streams follow a key as soon as it moves. */
@@ -163,6 +171,13 @@ export class Deliveries implements DeliveryListener {
 
   #cutIfStray(delivery: Delivery): void {
     if (!this.#isOurs(delivery.head)) delivery.cut();
+  }
+
+  #refuseUnleased(): Failure | undefined {
+    const { exclusivity } = this.#options.ownership;
+    const reason = exclusivity?.whyNotServing;
+    if (reason === undefined) return undefined;
+    return this.#refuse(exclusivity?.doubt?.code ?? 'no_owner', `${this.#name} is not serving: ${reason}.`);
   }
 
   #refuse(code: Failure['code'], detail: string): Failure {

@@ -12,6 +12,8 @@ import {
 import { WebSocketRelay } from './websocket-relay.ts';
 
 export interface DeliveryListener {
+  /** Something is about to go to the app. The delivery may be ended first. */
+  beforeWrite(): void;
   /** Its response is a WebSocket or an event stream. */
   onBecameStream(delivery: Delivery): void;
   /** Called once, however it ends. */
@@ -45,13 +47,14 @@ export class Delivery implements Upstream, Downstream {
   }
 
   /** `from` is the name of the member at which the request came in. */
-  send(pool: AppPool, from: string): void {
+  send(pool: AppPool, from: string, fence: number | undefined): void {
     const { head, partition } = this;
     const keyFields =
       head.key && `Ringside-Key: ${encodeURIComponent(head.key)}\r\nRingside-Partition: ${partition}\r\n`;
+    const fenceField = fence === undefined ? '' : `Ringside-Fence: ${fence}\r\n`;
     const connection = pool.take(head);
     this.#app = connection;
-    connection.send(head, `${keyFields}Ringside-From: ${from}\r\n`, this);
+    connection.send(head, `${keyFields}${fenceField}Ringside-From: ${from}\r\n`, this);
   }
 
   /** Ends it because its key has moved. A stream ends in the way that makes its client reconnect. */
@@ -62,12 +65,22 @@ export class Delivery implements Upstream, Downstream {
     this.#stop(this.kind === 'stream' ? NO_TRAILERS : { code: 'timeout', detail, delivered: 'maybe' });
   }
 
+  /** Ends it at once, because this member's lease is over. Nothing more goes to the app. */
+  sever(): void {
+    if (this.#relay) return this.#relay.finish();
+    const detail = "The owner's lease ended while its app had the request in hand.";
+    this.#stop(this.kind === 'stream' ? NO_TRAILERS : { code: 'no_owner', detail, delivered: 'maybe' });
+  }
+
   write(chunk: Buffer): boolean {
+    this.#listener.beforeWrite();
     if (!this.#app) return true;
     return this.#relay ? this.#relay.fromCaller(chunk) : this.#app.write(chunk);
   }
 
   end(trailers: string): void {
+    // Only a chunked body has an end that is written.
+    if (this.head.framing === 'chunked') this.#listener.beforeWrite();
     this.#app?.end(trailers);
   }
 

@@ -106,6 +106,9 @@ export class Exchange implements Downstream {
       const cause = this.#lastFailure?.code === 'app_unreachable' ? this.#lastFailure : undefined;
       return this.#fail(cause ? new Problem(cause.code, cause.detail) : placement.noOwner(head.ring));
     }
+    // An old table is worth one try, since the owner checks. It cannot improve while the ledger is down.
+    const doubt = this.#lastFailure && placement.doubtAbout(head.ring);
+    if (doubt?.code === 'ledger_unavailable') return this.#fail(doubt);
     this.#owner = owner.name;
     if (this.#attempts >= RECONCILE_AFTER_ATTEMPTS && this.#lastFailure?.code === 'no_owner')
       routes.reconcile(owner);

@@ -27,6 +27,8 @@ export interface RouterOptions {
   deliveries: Deliveries;
   links: Links;
   metrics: Metrics;
+  /** A member keeps refusing what this member's table gives it. */
+  onDisagreement: () => void;
 }
 
 /** Takes callers' requests to their keys' owners, and other members' requests to this one's app. */
@@ -43,9 +45,9 @@ export class Router implements ExchangeContext {
   #inFlight = 0;
   #fanouts = 0;
 
-  constructor({ membership, placement, deliveries, links, metrics }: RouterOptions) {
+  constructor({ membership, placement, deliveries, links, metrics, onDisagreement }: RouterOptions) {
     this.placement = placement;
-    this.routes = new Routes(membership, links, deliveries);
+    this.routes = new Routes(membership, links, deliveries, onDisagreement);
     this.#membership = membership;
     links.onStream(Topic.request, (stream, head, link) => receiveOverLink(stream, head, link, deliveries));
     this.#outcomes = metrics.tally(

@@ -13,12 +13,14 @@ export class Routes {
   readonly #membership: Membership;
   readonly #links: Links;
   readonly #deliveries: Deliveries;
+  readonly #onDisagreement: () => void;
   #reconciledAtMs = -Infinity;
 
-  constructor(membership: Membership, links: Links, deliveries: Deliveries) {
+  constructor(membership: Membership, links: Links, deliveries: Deliveries, onDisagreement: () => void) {
     this.#membership = membership;
     this.#links = links;
     this.#deliveries = deliveries;
+    this.#onDisagreement = onDisagreement;
   }
 
   /** Nothing if there is no link yet: `dial`, and try again. A Failure means that nothing was sent. */
@@ -39,6 +41,7 @@ export class Routes {
       return;
     this.#reconciledAtMs = nowMs;
     this.#membership.sync(peer);
+    this.#onDisagreement();
   }
 
   /** Resolves to nothing once there is a link. */

@@ -52,7 +52,7 @@ test.for([
 test("a stored Cluster may have a later release's fields, and may have lost a ring that the pod names", async () => {
   const spec = {
     store: {},
-    ownership: { lease: '5s', minMembers: 2 },
+    ownership: { novel: '5s', minMembers: 2 },
     gossip: { novel: 1 },
     rings: [{ name: 'a', novel: 1 }],
   };
@@ -62,7 +62,7 @@ test("a stored Cluster may have a later release's fields, and may have lost a ri
   expect(settings.ignored.map((what) => what.split(' ').at(-1)).sort((a, b) => a.localeCompare(b))).toEqual([
     'b',
     'gossip.novel',
-    'ownership.lease',
+    'ownership.novel',
     'rings.0.novel',
     'store',
   ]);

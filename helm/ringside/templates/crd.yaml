@@ -88,10 +88,11 @@ spec:
                   properties:
                     mode:
                       default: affinity
-                      description: "With affinity, owners follow gossip: in a network partition both sides serve. Cannot change."
+                      description: "With affinity, owners follow gossip: in a network partition both sides serve. With exclusive, they follow a view in the ledger, and a key never has two. Cannot change."
                       type: string
                       enum:
                         - affinity
+                        - exclusive
                       x-kubernetes-validations:
                         - rule: self == oldSelf
                           message: cannot change; create another Cluster and move the pods to it
@@ -104,6 +105,15 @@ spec:
                       x-kubernetes-validations:
                         - rule: duration(self) >= duration('0s') && duration(self) <= duration('10m')
                           message: must be from 0s to 10m
+                    lease:
+                      description: In exclusive mode, how long one read of the ledger lets a member serve. A crashed member's keys wait about this long, and each member reads four times in it.
+                      default: 5s
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('15s')
+                          message: must be from 1s to 15s
                     minMembers:
                       default: 1
                       description: No key of a ring has an owner while fewer of its members are serving.

@@ -60,7 +60,7 @@ export function ownerRoutes(placement: Placement, instance: string, lane: SlowLa
 
   function* lookUpAll(name: string, given: unknown[], count: number): Work<Lookup[]> {
     const keys = yield* checkKeys(given);
-    const ring = placement.ring(name);
+    const ring = placement.certainRing(name);
     const lookups: Lookup[] = [];
     for (const key of keys) {
       lookups.push(lookUp(ring, key, count));
@@ -72,7 +72,7 @@ export function ownerRoutes(placement: Placement, instance: string, lane: SlowLa
   function* explainAll(name: string, given: unknown[], count: number): Work<Lookup[]> {
     const keys = yield* checkKeys(given);
     // Nothing pauses from here until the history has been copied, so it ends at this very ring.
-    const ring = placement.ring(name);
+    const ring = placement.certainRing(name);
     if (ring.members.length === 0 && keys.length > 0) throw placement.noOwner(name);
     const history = placement.history(name);
     const { sinceMs } = history;
@@ -100,7 +100,7 @@ export function ownerRoutes(placement: Placement, instance: string, lane: SlowLa
         const key = keyInPath(request.url);
         const name = ringNameOf(request);
         const { replicas, explain } = request.query;
-        if (explain !== 'true') return lookUp(placement.ring(name), key, replicas);
+        if (explain !== 'true') return lookUp(placement.certainRing(name), key, replicas);
         return lane.run(explainAll(name, [key], replicas), request.raw).then(([lookup]) => lookup as Lookup);
       },
     );

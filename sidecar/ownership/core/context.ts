@@ -1,6 +1,6 @@
 import { isLive, type Member } from '../../membership/core/member.ts';
 import { PartitionSet } from './partition-set.ts';
-import { CLOSE_GRACE_MS, type Effect, type HandoffEvent } from './protocol.ts';
+import { CLOSE_GRACE_MS, type AffinityEffect, type Effect, type HandoffEvent } from './protocol.ts';
 
 /** One member may hear of a change this much later than another. */
 const GOSSIP_MARGIN_MS = 1000;
@@ -15,10 +15,10 @@ export interface HandoffOptions {
 }
 
 /** What the parts of the protocol share: the settings, the time of this step, and its effects so far. */
-export class Context {
+export class Context<Own = AffinityEffect> {
   readonly options: HandoffOptions;
   nowMs = 0;
-  #effects: Effect[] = [];
+  #effects: (Effect | Own)[] = [];
 
   constructor(options: HandoffOptions) {
     this.options = options;
@@ -42,7 +42,7 @@ export class Context {
     return new PartitionSet(this.options.partitions, partitions);
   }
 
-  emit(effect: Effect): void {
+  emit(effect: Effect | Own): void {
     this.#effects.push(effect);
   }
 
@@ -50,7 +50,7 @@ export class Context {
     this.emit({ type: 'count', event, partitions: [...partitions].length });
   }
 
-  takeEffects(): Effect[] {
+  takeEffects(): (Effect | Own)[] {
     const effects = this.#effects;
     this.#effects = [];
     return effects;

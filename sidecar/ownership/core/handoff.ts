@@ -5,9 +5,6 @@
  * member grants what it neither holds nor wants, and from then on asks the claimer before taking it
  * back. With its grant it names everyone else who may hold it. Nobody waits on behalf of another,
  * so waits form no cycles.
- *
- * Each method is one step: an event and the time in, effects out. Time is in milliseconds on a
- * monotonic clock. After each step, call `wake` at `wakeAtMs`.
  */
 import type { Member, Peer } from '../../membership/core/member.ts';
 import { isLiveOn } from '../../placement/eligibility.ts';
@@ -16,92 +13,59 @@ import { Acquisitions } from './acquisitions.ts';
 import { Claims } from './claims.ts';
 import { Context, type HandoffOptions } from './context.ts';
 import type { PartitionSet } from './partition-set.ts';
-import type { Effect, Lead, Message, Notice } from './protocol.ts';
-import { Releases, type AckResult } from './releases.ts';
+import type { AffinityEffect, Effect, Lead, Message } from './protocol.ts';
 import { Sightings, leadsOf } from './sightings.ts';
-import { Work, type WorkKind } from './work.ts';
+import { Tenures } from './tenures.ts';
 
 /** In a larger ring a newcomer asks only the owners in the table without it, and whom they name. */
 const MAX_STRANGERS_ASKED = 64;
-const NO_EFFECTS: readonly Effect[] = [];
 
-export type PartitionState = 'acquiring' | 'owned' | 'releasing' | 'elsewhere';
+type Effects = (Effect | AffinityEffect)[];
 
-export class Handoff {
-  /** The subscribers whose acknowledgement a hand-off that began now would wait for. */
-  savers: () => readonly string[] = () => [];
+export class Handoff extends Tenures<AffinityEffect> {
   readonly #context: Context;
-  readonly #work: Work;
   readonly #sightings: Sightings;
   readonly #acquisitions: Acquisitions;
-  readonly #releases: Releases;
   readonly #claims: Claims;
   readonly #everything: PartitionSet;
   #ring: Ring | undefined;
   /** The ring's live members, and when each was first seen. What one held before then is unknown. */
   #peers = new Map<string, { peer: Peer; sinceMs: number }>();
-  /** By the table. What is wanted and not owned is being acquired. */
-  #wanted: PartitionSet;
-  #owned: PartitionSet;
 
   constructor(options: HandoffOptions) {
     const context = new Context(options);
+    super(context);
     this.#context = context;
     this.#everything = context.setOf(Array.from({ length: options.partitions }).keys());
-    this.#wanted = this.#owned = context.setOf();
-    this.#work = new Work(options.partitions);
     this.#sightings = new Sightings(context);
-    this.#acquisitions = new Acquisitions(context, (partitions) => this.#own(partitions));
-    this.#releases = new Releases(context, this.#work);
+    this.#acquisitions = new Acquisitions(context, (partitions) => this.own(partitions));
     this.#claims = new Claims(context, {
-      wanted: () => this.#wanted,
-      releasing: () => this.#releases.partitions,
+      wanted: () => this.wanted,
+      releasing: () => this.releases.partitions,
       grant: (claimer) => this.#grant(claimer),
     });
   }
 
   get wakeAtMs(): number {
-    return Math.min(this.#acquisitions.wakeAtMs, this.#releases.wakeAtMs);
-  }
-
-  /** The partitions in each state. */
-  get holdings(): Record<Exclude<PartitionState, 'elsewhere'>, PartitionSet> {
-    return {
-      acquiring: this.#wanted.minus(this.#owned),
-      owned: this.#owned,
-      releasing: this.#releases.partitions,
-    };
-  }
-
-  /** The `releasing` notices of the hand-offs in progress. */
-  get pending(): Notice[] {
-    return this.#releases.pending;
-  }
-
-  stateOf(partition: number): PartitionState {
-    if (this.#owned.has(partition)) return 'owned';
-    if (this.#wanted.has(partition)) return 'acquiring';
-    return this.#releases.partitions.has(partition) ? 'releasing' : 'elsewhere';
+    return Math.min(this.#acquisitions.wakeAtMs, this.releases.wakeAtMs);
   }
 
   /** Membership has changed. `members` are all that are known, serving or not. */
-  follow(ring: Ring, members: readonly Member[], nowMs: number): Effect[] {
-    return this.#step(nowMs, () => {
+  follow(ring: Ring, members: readonly Member[], nowMs: number): Effects {
+    return this.step(nowMs, () => {
       const previous = this.#ring;
       this.#ring = ring;
       this.#meet(members.filter((member) => isLiveOn(ring.name, member)));
       const wanted = this.#compare(previous, ring);
-      const [gained, lost] = [wanted.minus(this.#wanted), this.#wanted.minus(wanted)];
-      const isNewcomer = this.#wanted.isEmpty;
-      this.#wanted = wanted;
-      this.#giveUp(lost);
-      this.#take(gained, isNewcomer);
+      const isNewcomer = this.wanted.isEmpty;
+      for (const lead of this.#acquisitions.abandon(this.wanted.minus(wanted))) this.#sightings.note(lead);
+      this.#acquire(this.want(wanted), isNewcomer);
       this.#acquisitions.review();
     });
   }
 
-  receive(from: Peer, message: Message, nowMs: number): Effect[] {
-    return this.#step(nowMs, () => {
+  receive(from: Peer, message: Message, nowMs: number): Effects {
+    return this.step(nowMs, () => {
       if (message.type === 'claim') return this.#claims.onClaim(from, message);
       // Kept even if the claim has been given up, since whoever claims from this member must hear of them.
       for (const lead of message.leads) this.#sightings.note(lead);
@@ -109,53 +73,25 @@ export class Handoff {
     });
   }
 
-  wake(nowMs: number): Effect[] {
-    return this.#step(nowMs, () => {
-      this.#releases.review();
+  wake(nowMs: number): Effects {
+    return this.step(nowMs, () => {
+      this.releases.review();
       this.#acquisitions.review();
     });
   }
 
-  /** Work may begin only on a partition that is owned, or as the stream that a request has become. */
-  begin(partition: number, kind: WorkKind): void {
-    this.#work.change(partition, kind, 1);
-  }
-
-  /** The clock is read only if need be, since this runs for every request. */
-  end(partition: number, kind: WorkKind, clock: () => number): readonly Effect[] {
-    this.#work.change(partition, kind, -1);
-    if (!this.#releases.partitions.has(partition) || this.#work.hasRequests(partition)) return NO_EFFECTS;
-    return this.#step(clock(), () => this.#releases.onWorkChanged(partition));
-  }
-
-  acknowledge(saver: string, handoff: number, nowMs: number): { result: AckResult; effects: Effect[] } {
-    this.#context.nowMs = nowMs;
-    const result = this.#releases.acknowledge(saver, handoff);
-    return { result, effects: this.#step(nowMs, () => {}) };
-  }
-
-  /** Hand-offs in progress stop waiting for that subscriber. */
-  excuse(saver: string, nowMs: number): Effect[] {
-    return this.#step(nowMs, () => this.#releases.excuse(saver));
-  }
-
   /** Others have served this member's partitions without it, so what its app holds is stale. */
-  forfeit(reason: string, nowMs: number): Effect[] {
-    return this.#step(nowMs, () => {
-      const context = this.#context;
-      const partitions = this.#owned.plus(this.#releases.partitions);
+  forfeit(reason: string, nowMs: number): Effects {
+    return this.step(nowMs, () => {
+      const partitions = this.lose(reason);
       if (partitions.isEmpty) return;
-      this.#owned = context.setOf();
-      this.#releases.expireAll();
-      context.count('lost', partitions);
-      context.emit({ type: 'notify', notice: { type: 'lost', partitions, reason } });
-      context.emit({ type: 'cut', partitions });
+      this.#context.emit({ type: 'cut', partitions });
       for (const known of this.#peers.values()) known.sinceMs = nowMs;
-      this.#take(partitions.within(this.#wanted), true);
+      this.#acquire(partitions.within(this.wanted), true);
     });
   }
 
-  #step(nowMs: number, act: () => void): Effect[] {
+  protected step(nowMs: number, act: () => void): Effects {
     this.#context.nowMs = nowMs;
     act();
     this.#claims.grantWhatIsFree();
@@ -184,27 +120,13 @@ export class Handoff {
     return wanted;
   }
 
-  #giveUp(partitions: PartitionSet): void {
-    for (const lead of this.#acquisitions.abandon(partitions)) this.#sightings.note(lead);
-    const held = partitions.within(this.#owned);
-    this.#owned = this.#owned.minus(held);
-    this.#releases.begin(held, this.savers());
-  }
-
-  #take(partitions: PartitionSet, isNewcomer: boolean): void {
-    // Nobody was granted these, so nobody need be asked.
-    const regained = partitions.within(this.#releases.partitions);
-    if (!regained.isEmpty) {
-      this.#releases.cancel(regained);
-      this.#context.count('resumed', regained);
-      this.#own(regained);
-    }
-    const rest = partitions.minus(regained);
-    if (rest.isEmpty) return;
+  #acquire(partitions: PartitionSet, isNewcomer: boolean): void {
+    if (partitions.isEmpty) return;
     const standIns = isNewcomer
-      ? this.#ownersIn(this.#ring?.without(this.#context.options.instance), rest)
+      ? this.#ownersIn(this.#ring?.without(this.#context.options.instance), partitions)
       : [];
-    this.#acquisitions.begin(rest, [...this.#sightings.of(rest), ...standIns, ...this.#strangers()]);
+    const leads = [...this.#sightings.of(partitions), ...standIns, ...this.#strangers()];
+    this.#acquisitions.begin(partitions, leads);
   }
 
   /** Members met so lately that they may hold anything. */
@@ -214,11 +136,6 @@ export class Handoff {
     return strangers.length > MAX_STRANGERS_ASKED
       ? []
       : strangers.map(({ peer }) => ({ peer, partitions: this.#everything }));
-  }
-
-  #own(partitions: PartitionSet): void {
-    this.#owned = this.#owned.plus(partitions);
-    this.#context.emit({ type: 'notify', notice: { type: 'acquired', partitions } });
   }
 
   #grant(claimer: Lead): Lead[] {

@@ -36,13 +36,16 @@ export const HANDOFF_EVENTS = [
 ] as const;
 export type HandoffEvent = (typeof HANDOFF_EVENTS)[number];
 
+/** Of both modes. */
 export type Effect =
-  | { type: 'send'; to: Peer; message: Message }
   | { type: 'notify'; notice: Notice }
   /** End all work on these partitions, within CLOSE_GRACE_MS. */
   | { type: 'cut'; partitions: PartitionSet }
   /** Some partitions were being acquired, and now belong elsewhere. */
   | { type: 'abandoned' }
-  /** That member's table differs from this one's, and gossip has not mended it. */
-  | { type: 'reconcile'; peer: Peer }
   | { type: 'count'; event: HandoffEvent; partitions: number };
+
+export type AffinityEffect =
+  | { type: 'send'; to: Peer; message: Message }
+  /** That member's table differs from this one's, and gossip has not mended it. */
+  | { type: 'reconcile'; peer: Peer };

@@ -27,13 +27,13 @@ interface Release {
 export class Releases {
   /** All the partitions that are releasing. */
   partitions: PartitionSet;
-  readonly #context: Context;
+  readonly #context: Context<unknown>;
   readonly #work: Work;
   readonly #open = new Map<number, Release>();
   readonly #expired = new Map<number, Set<string>>();
   #lastHandoff = 0;
 
-  constructor(context: Context, work: Work) {
+  constructor(context: Context<unknown>, work: Work) {
     this.#context = context;
     this.#work = work;
     this.partitions = context.setOf();

@@ -41,7 +41,7 @@ export class Sightings {
 export function leadsOf(
   partitions: PartitionSet,
   ownerOf: (partition: number) => Peer | undefined,
-  context: Context,
+  context: Context<unknown>,
 ): Lead[] {
   const leads = new Map<Peer, Lead>();
   for (const partition of partitions) {

@@ -15,6 +15,8 @@ export interface ConnectionHome {
   readonly subject: string;
   /** Every connection reads into this, and copies out what it passes on. */
   readonly readBuffer: Buffer;
+  /** A request that waited for its connection is written next, unless it is aborted first. */
+  onConnected(): void;
   onIdle(connection: AppConnection): void;
   /** The app closed a connection that was idle. */
   onIdleClosed(connection: AppConnection): void;
@@ -39,6 +41,7 @@ export class AppConnection implements Upstream, ResponseListener {
     socket.on('connect', () => {
       this.#isConnected = true;
       socket.setTimeout(0);
+      home.onConnected();
     });
     socket.on('timeout', () => socket.destroy(new Error(`no connection in ${CONNECT_TIMEOUT_MS} ms`)));
     socket.on('drain', () => this.#downstream?.onDrain());

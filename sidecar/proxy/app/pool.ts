@@ -19,6 +19,7 @@ export class AppPool implements ConnectionHome {
   readonly address: HostPort;
   readonly subject: string;
   readonly readBuffer = Buffer.allocUnsafe(128 * 1024);
+  onConnected: () => void = () => {};
   /** The most recently used is last. */
   readonly #idle: AppConnection[] = [];
   #freshMs = FRESH_MS;

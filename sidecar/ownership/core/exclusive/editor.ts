@@ -1,0 +1,97 @@
+import type { ExclusiveContext } from './context.ts';
+import type { ViewChange, Write } from './protocol.ts';
+import type { Reading } from './reader.ts';
+import type { RollCall } from './roll-call.ts';
+import type { Suspects } from './suspects.ts';
+import { MAX_SEATS, NEW_VIEW, isNew, isSameEntry, successor, type Seat } from './view.ts';
+import type { Waits } from './waits.ts';
+
+interface Edit {
+  change: ViewChange;
+  /** By instance: its next seat, or none. */
+  seats: [instance: string, seat: Seat | undefined][];
+}
+
+/** Decides what this member should write next, if anything. */
+export class Editor {
+  /** What keeps this member from joining the view, as of the last plan. */
+  obstacle: string | undefined;
+  readonly #context: ExclusiveContext;
+  readonly #waits: Waits;
+  readonly #suspects: Suspects;
+  readonly #rollCall: RollCall;
+
+  constructor(context: ExclusiveContext, waits: Waits, suspects: Suspects, rollCall: RollCall) {
+    this.#context = context;
+    this.#waits = waits;
+    this.#suspects = suspects;
+    this.#rollCall = rollCall;
+  }
+
+  /** `isHolding`: this member still owns or is releasing something. */
+  plan(reading: Reading, isHolding: boolean): Write | undefined {
+    this.obstacle = undefined;
+    if (reading.type === 'absent')
+      return { view: NEW_VIEW, expected: 'absent', change: 'create', subjects: [] };
+    const { view, version } = reading;
+    const challenges = this.#challenge(version);
+    const edit = this.#editOwnSeat(isHolding) ?? this.#evict() ?? challenges;
+    if (!edit) return undefined;
+    const subjects = edit.seats.map(([instance]) => instance);
+    const seats = [
+      ...view.seats.filter(({ instance }) => !subjects.includes(instance)),
+      ...edit.seats.flatMap(([, seat]) => seat ?? []),
+    ];
+    return { view: successor(view, version, seats), expected: version, change: edit.change, subjects };
+  }
+
+  #editOwnSeat(isHolding: boolean): Edit | undefined {
+    const { entry, ownSeat } = this.#context;
+    const edit = (change: ViewChange, seat?: Seat): Edit => ({ change, seats: [[entry.instance, seat]] });
+    if (!ownSeat) {
+      if (!entry.serving) return undefined;
+      this.obstacle = this.#findObstacle();
+      return this.obstacle === undefined ? edit('join', { ...entry, challenge: null }) : undefined;
+    }
+    // Only from a view that gives it nothing. The write may be applied late, and by then the member
+    // could have acquired from any other.
+    if (!entry.serving && !ownSeat.serving && !isHolding) return edit('leave');
+    if (ownSeat.challenge?.isFinal === false) return edit('clear', { ...ownSeat, challenge: null });
+    return isSameEntry(entry, ownSeat)
+      ? undefined
+      : edit('update', { ...entry, challenge: ownSeat.challenge });
+  }
+
+  #findObstacle(): string | undefined {
+    const { view, entry } = this.#context;
+    if (isNew(view))
+      return this.#waits.mayJoinNewView()
+        ? undefined
+        : 'the view is new, and leases of a lost one may still run';
+    if (view.seats.some(({ name }) => name === entry.name))
+      return 'another instance of its name is in the view';
+    if (view.seats.length >= MAX_SEATS) return `the view has its limit of ${MAX_SEATS} members`;
+    // The keys that a join moves could not be acquired until that member had gone.
+    const challenged = view.seats.find(({ challenge }) => challenge);
+    if (challenged) return `${challenged.name} is challenged, and must first answer or be evicted`;
+    this.#rollCall.call();
+    return this.#rollCall.hasMajority ? undefined : 'it is not in touch with a majority of the view';
+  }
+
+  #evict(): Edit | undefined {
+    const overdue = this.#context.view.seats.filter((seat) => this.#waits.mayEvict(seat));
+    if (overdue.length === 0) return undefined;
+    return { change: 'evict', seats: overdue.map(({ instance }) => [instance, undefined]) };
+  }
+
+  #challenge(version: number): Edit | undefined {
+    const suspects = this.#suspects.review();
+    if (suspects.length === 0) return undefined;
+    // A member with no seat has no vote of its own to add.
+    const challenge = {
+      id: version,
+      isFinal: this.#context.ownSeat !== undefined && this.#rollCall.hasMajority,
+    };
+    return { change: 'challenge', seats: suspects.map((seat) => [seat.instance, { ...seat, challenge }]) };
+  }
+}
