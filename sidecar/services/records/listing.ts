@@ -8,8 +8,6 @@ import { causeOf } from '../deadline.ts';
 import { RECORD_PREFIX, currentOf, decodeRecord } from './core/record.ts';
 import type { Item, ItemPage } from './views.ts';
 
-/** A page, and an event of a snapshot, end with the record that takes them past this. */
-export const MAX_PAGE_BYTES = 1024 * 1024;
 const SNAPSHOT_ITEMS = 100;
 /** A watch begins again at most this often. */
 const RESYNC_MS = 1000;
@@ -89,16 +87,10 @@ export class Listing {
     }
   }
 
-  async #list(after: string | undefined, limit: number, signal: AbortSignal): Promise<Page> {
-    const page = await this.#ledger
-      .list(this.#prefix, { after, limit }, { signal })
-      .catch((error: unknown) => {
-        throw causeOf(error, signal);
-      });
-    let bytes = 0;
-    const count = page.items.findIndex(({ value }) => (bytes += value.length) > MAX_PAGE_BYTES) + 1;
-    if (count === 0 || count === page.items.length) return page;
-    return { ...page, items: page.items.slice(0, count), next: page.items[count - 1]?.key };
+  #list(after: string | undefined, limit: number, signal: AbortSignal): Promise<Page> {
+    return this.#ledger.list(this.#prefix, { after, limit }, { signal }).catch((error: unknown) => {
+      throw causeOf(error, signal);
+    });
   }
 
   #afterOf(cursor: string): string {

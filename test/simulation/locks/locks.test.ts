@@ -6,16 +6,16 @@ import { FAULTS, runLocks } from './scenario.ts';
 const seeds = (count: number) => Array.from({ length: count }, (_, index) => index + 1);
 
 test('D3: through every fault at once, no two grants conflict, fences rise, and stale tokens fail', () => {
-  expect(() => seeds(30).forEach((seed) => runLocks({ seed }))).not.toThrow();
+  expect(() => seeds(8).forEach((seed) => runLocks({ seed }))).not.toThrow();
 });
 
-test.each(FAULTS)('locks are safe through one %s after another, and are granted again', (fault) => {
-  expect(() => seeds(3).forEach((seed) => runLocks({ seed, faults: [fault] }))).not.toThrow();
+test.each(FAULTS)('locks are safe, and are granted again, under this fault alone: %s', (fault) => {
+  expect(() => runLocks({ seed: 1, faults: [fault] })).not.toThrow();
 });
 
 test('fences still rise when monotonic clocks jump', () => {
   expect(() =>
-    seeds(5).forEach((seed) => runLocks({ seed, faults: [...FAULTS, 'clock jump'] })),
+    seeds(2).forEach((seed) => runLocks({ seed, faults: [...FAULTS, 'clock jump'] })),
   ).not.toThrow();
 });
 

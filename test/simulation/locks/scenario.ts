@@ -1,4 +1,5 @@
 /** Clients contend for two locks through faults. Then all heals, and at last everybody walks away. */
+import { Problem } from '../../../sidecar/errors/problem.ts';
 import { MAX_CLOCK_RATIO } from '../../../sidecar/services/locks/core/sightings.ts';
 import { Clock } from '../world/clock.ts';
 import { Dice } from '../world/dice.ts';
@@ -88,13 +89,29 @@ class Scenario implements Stage {
       clients.every(({ grants }, at) => grants > before[at]),
     );
     this.#isOver = true;
-    if (dice.chance(0.5)) this.#inject('restart of everything');
     this.#await('a call was never answered', () => clients.every(({ isDone }) => isDone));
+    this.#abandonOne();
     this.#await('an abandoned lock was never cleared', () => ledger.registers.size === 0);
     this.#await('a member never forgot a lock', () => this.#hosts.every(({ locks }) => locks.size === 0));
     const { calls } = ledger;
     clock.advance(MAX_HEALED_MS);
     if (ledger.calls > calls) this.fail('an idle ring called the ledger');
+  }
+
+  /** Nobody will ask for it again. After a restart, only a sweep can find it. */
+  #abandonOne(): void {
+    const terms = { type: 'acquire', shared: false, ttlMs: 5000 } as const;
+    let isGranted = false;
+    this.pickHost().call(
+      KEYS[0],
+      (id, nowMs) => ({ ...terms, id, waitUntilMs: nowMs + 60_000 }),
+      70_000,
+      (answer) => {
+        isGranted = !(answer instanceof Problem);
+      },
+    );
+    this.#await('the last lock was never granted', () => isGranted);
+    if (this.dice.chance(0.5)) this.#inject('restart of everything');
   }
 
   #await(complaint: string, isSo: () => boolean): void {

@@ -1,0 +1,20 @@
+import { join } from 'node:path';
+import { beforeAll, describe } from 'vitest';
+import { agree, useCluster } from '../../support/cluster.ts';
+import { testLockRoutes } from './lock-routes.ts';
+import { testRecordRoutes } from './record-routes.ts';
+
+const cluster = useCluster();
+
+beforeAll(async () => {
+  const ledger = { backend: 'lmdb', path: join(cluster.folder, 'ledger') };
+  cluster.config = cluster.write('config.json', JSON.stringify({ ledger }));
+  await agree(await Promise.all([cluster.add(), cluster.add()]));
+});
+
+describe('records', () => {
+  testRecordRoutes(cluster);
+});
+describe('locks', () => {
+  testLockRoutes(cluster);
+});
