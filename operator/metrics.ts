@@ -27,7 +27,7 @@ export interface OperatorMetrics {
 }
 
 export function registerOperatorMetrics(metrics: Metrics): OperatorMetrics {
-  return {
+  const made: OperatorMetrics = {
     reconciles: metrics.counter(
       'operator_reconciles_total',
       'Reconciles of a Cluster, by result: done, conflict or error.',
@@ -54,6 +54,10 @@ export function registerOperatorMetrics(metrics: Metrics): OperatorMetrics {
       ['written', 'dropped', 'failed'],
     ),
   };
+  // A rate cannot show the first rise of a series that did not exist before it.
+  for (const result of ['done', 'conflict', 'error']) made.reconciles.inc({ result }, 0);
+  for (const result of ['admitted', 'refused', 'error']) made.admissions.inc({ result }, 0);
+  return made;
 }
 
 export function registerOperatorGauges(metrics: Metrics, gauges: Gauges): void {

@@ -1,4 +1,5 @@
 import type { Membership } from './membership/membership.ts';
+import { haveSameInputs } from './placement/inputs.ts';
 import type { Placement } from './placement/placement.ts';
 import type { Metrics } from './telemetry/metrics.ts';
 
@@ -11,7 +12,7 @@ export function observePlacement(placement: Placement, membership: Membership, m
   const changes = metrics.counter('placement_changes_total', "Changes of the default ring's owners.");
   let ring = placement.defaultRing;
   membership.on('change', () => {
-    if (placement.defaultRing !== ring) changes.inc();
+    if (!haveSameInputs(placement.defaultRing.members, ring.members)) changes.inc();
     ring = placement.defaultRing;
   });
 }

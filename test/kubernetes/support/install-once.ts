@@ -9,7 +9,7 @@ export default async function installOnce() {
   if (!process.env.KUBECONFIG) {
     throw new Error(
       'These tests install and delete cluster-wide objects, so they never use your default context. ' +
-        `Set KUBECONFIG to a throwaway cluster that has the image ${IMAGE}; see docs/kubernetes.md.`,
+        `Set KUBECONFIG to a throwaway cluster that has the image ${IMAGE}; see docs/architecture.md.`,
     );
   }
   if (await kubectl('get', 'crd', CRD, '--ignore-not-found', '--output=name')) {
