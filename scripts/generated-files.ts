@@ -1,3 +1,4 @@
+import { monitoringFiles } from '../monitoring/files.ts';
 import { crdFiles } from '../operator/cluster/crd-files.ts';
 import { chartValuesSchema } from './chart-values.ts';
 import { lintRules } from './lint-rules.ts';
@@ -8,6 +9,7 @@ export async function generatedFiles(): Promise<Record<string, string>> {
   return {
     ...crdFiles(),
     ...(await referencePages()),
+    ...monitoringFiles(),
     '.oxlintrc.json': lintRules(),
     'helm/ringside/values.schema.json': chartValuesSchema(),
   };

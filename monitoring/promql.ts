@@ -1,0 +1,38 @@
+/** What dashboards and alerts both say in PromQL. */
+import { ERRORS } from '../sidecar/errors/catalogue.ts';
+
+/** The chart's PodMonitors set these jobs, and so does the scrape config in docs/monitoring.md. */
+export const SIDECARS = 'job="ringside-sidecar"';
+export const OPERATORS = 'job="ringside-operator"';
+
+/** The labels that name a Cluster. The operator exports them, and a sidecar's series get them when scraped. */
+export const CLUSTER_LABELS = 'cluster_namespace, cluster_name';
+
+/** The error codes that are not the caller's fault, as a regular expression. */
+export const FAILURES = Object.entries(ERRORS)
+  .filter(([, { status }]) => status >= 500)
+  .map(([code]) => code)
+  .join('|');
+
+export type Condition =
+  | 'Ready'
+  | 'Converged'
+  | 'Split'
+  | 'SidecarMissing'
+  | 'VersionSkew'
+  | 'ProtocolBlocked'
+  | 'RotationStuck';
+
+export function series(metric: string, ...matchers: string[]): string {
+  return matchers.length === 0 ? metric : `${metric}{${matchers.join(', ')}}`;
+}
+
+/** One series a Cluster. Every replica of the operator exports these gauges, so a sum would count twice. */
+export function clusterGauge(metric: string, ...matchers: string[]): string {
+  return `max by (${CLUSTER_LABELS}) (${series(metric, ...matchers)})`;
+}
+
+/** 1 for each Cluster where the condition is True, and 0 for the others. */
+export function condition(type: Condition, ...matchers: string[]): string {
+  return clusterGauge('ringside_operator_cluster_condition', `condition="${type}"`, ...matchers);
+}
