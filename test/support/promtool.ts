@@ -1,0 +1,12 @@
+import { spawnSync } from 'node:child_process';
+
+export function isInstalled(program: 'promtool' | 'prometheus'): boolean {
+  return spawnSync(program, ['--version']).status === 0;
+}
+
+/** What promtool complains of; empty if it is content. */
+export function promtoolComplaints(args: string[], input = ''): string {
+  const { status, error, stdout, stderr } = spawnSync('promtool', args, { input, encoding: 'utf8' });
+  if (error) throw error;
+  return status === 0 ? '' : `exit ${status}\n${stdout}${stderr}`;
+}

@@ -1,0 +1,191 @@
+/** Each case is a change to the healthy series. */
+import {
+  CLUSTER,
+  MINUTES,
+  always,
+  atFirst,
+  certificateDaysLeft,
+  condition,
+  handoffs,
+  operator,
+  perMinute,
+  requests,
+  sidecar,
+  silent,
+  type Series,
+} from './healthy-series.ts';
+
+interface Cases {
+  /** Of the alert, besides those that its rule adds. */
+  labels: Record<string, string>;
+  /** This alert, and no other, is firing at `atMinute`. */
+  fires: Record<string, Series>;
+  atMinute: number;
+  /** No alert ever fires. */
+  quiet: Record<string, Series>;
+}
+
+const NOT_CONVERGED = condition('Converged', always(0));
+
+export const ALERT_CASES: Record<string, Cases> = {
+  RingsideClusterNotReady: {
+    labels: CLUSTER,
+    atMinute: 30,
+    fires: { 'no member serves': { ...condition('Ready', always(0)), ...NOT_CONVERGED } },
+    quiet: { 'the first pods start slowly': condition('Ready', atFirst(8, 0, 1)) },
+  },
+  RingsideClusterSplit: {
+    labels: CLUSTER,
+    atMinute: 30,
+    fires: { 'a split lasts': { ...condition('Split', always(1)), ...NOT_CONVERGED } },
+    quiet: { 'a split heals': condition('Split', atFirst(3, 1, 0)) },
+  },
+  RingsideClusterNotConverged: {
+    labels: CLUSTER,
+    atMinute: 26,
+    fires: {
+      'a rollout stalls': NOT_CONVERGED,
+      'a sidecar is in a crash loop': {
+        ...NOT_CONVERGED,
+        ...sidecar('up', '1 0 0 '.repeat(MINUTES / 3).trim(), {}, ['carts-1']),
+      },
+    },
+    quiet: { 'a silent member comes back': condition('Converged', atFirst(20, 0, 1)) },
+  },
+  RingsideSidecarMissing: {
+    labels: CLUSTER,
+    atMinute: 30,
+    fires: { 'a pod stays without one': { ...condition('SidecarMissing', always(1)), ...NOT_CONVERGED } },
+    quiet: { 'the pod is replaced': condition('SidecarMissing', atFirst(8, 1, 0)) },
+  },
+  RingsideProtocolBlocked: {
+    labels: CLUSTER,
+    atMinute: 10,
+    fires: { 'a policy blocks UDP': condition('ProtocolBlocked', always(1)) },
+    quiet: { 'datagrams are lost for a while': condition('ProtocolBlocked', atFirst(8, 1, 0)) },
+  },
+  RingsideRotationStuck: {
+    labels: CLUSTER,
+    atMinute: 15,
+    fires: { 'a member never acknowledges': condition('RotationStuck', always(1)) },
+    quiet: { 'the member catches up': condition('RotationStuck', atFirst(12, 1, 0)) },
+  },
+  RingsideClusterNotScraped: {
+    labels: CLUSTER,
+    atMinute: 15,
+    fires: {
+      'no sidecar is discovered': silent('ringside-sidecar'),
+      'no sidecar is reached': { ...silent('ringside-sidecar'), ...sidecar('up', always(0)) },
+    },
+    quiet: { 'one sidecar is not reached': sidecar('up', always(0), {}, ['carts-1']) },
+  },
+  RingsideRequestsFailing: {
+    labels: CLUSTER,
+    atMinute: 15,
+    fires: {
+      'a tenth fail, of two kinds': {
+        ...requests('timeout', perMinute(30)),
+        ...requests('app_unreachable', perMinute(30)),
+      },
+      'all fail': { ...requests('answered', always(0)), ...requests('no_owner', perMinute(5)) },
+    },
+    quiet: {
+      'a few fail': requests('timeout', perMinute(20)),
+      'callers are at fault': {
+        ...requests('invalid_key', perMinute(600)),
+        ...requests('aborted', perMinute(600)),
+      },
+      'one burst fails': requests('owner_unreachable', atFirst(20, 0, 5000)),
+      'an idle ring has a stray failure now and then': {
+        ...requests('answered', always(0)),
+        ...requests('timeout', perMinute(0.25)),
+      },
+    },
+  },
+  RingsideHandoffsLate: {
+    labels: CLUSTER,
+    atMinute: 22,
+    fires: {
+      'an app does not acknowledge': handoffs('released_late', atFirst(20, 0, 4096)),
+      'an old owner does not answer': handoffs('acquired_late', atFirst(20, 0, 1)),
+    },
+    quiet: { 'a hand-off was late long ago': handoffs('released_late', always(4096)) },
+  },
+  RingsideOperatorDown: {
+    labels: {},
+    atMinute: 5,
+    fires: { 'no replica runs': silent('ringside-operator'), 'none leads': operator('leader', always(0)) },
+    quiet: {
+      'the other replica takes over': {
+        ...operator('leader', '1+0x9 stale', {}, ['operator-a']),
+        ...operator('leader', atFirst(12, 0, 1), {}, ['operator-b']),
+      },
+    },
+  },
+  RingsideOperatorReconcilesFailing: {
+    labels: {},
+    atMinute: 20,
+    fires: {
+      'one Cluster of many fails at every retry': operator(
+        'reconciles_total',
+        perMinute(1),
+        { result: 'error' },
+        ['operator-a'],
+      ),
+    },
+    quiet: {
+      'the API server restarts': operator('reconciles_total', atFirst(20, 0, 500), { result: 'error' }),
+      'writes conflict': operator('reconciles_total', perMinute(50), { result: 'conflict' }),
+    },
+  },
+  RingsideOperatorCacheStale: {
+    labels: { pod: 'operator-b' },
+    atMinute: 11,
+    fires: {
+      'one replica cannot watch': operator('cache_age_seconds', perMinute(60), { resource: 'pods' }, [
+        'operator-b',
+      ]),
+    },
+    quiet: {
+      'the API server is away for 8 minutes': operator('cache_age_seconds', '0+60x8 0+0x51', {
+        resource: 'pods',
+      }),
+    },
+  },
+  RingsideWebhookCertificateExpiring: {
+    labels: {},
+    atMinute: 15,
+    fires: {
+      'six days are left': certificateDaysLeft(6),
+      'one replica has none': certificateDaysLeft(0, ['operator-b']),
+    },
+    quiet: {
+      'eight days are left': certificateDaysLeft(8),
+      'the webhook is off': operator('webhook_certificate_expiry_timestamp_seconds', '_'),
+    },
+  },
+};
+
+/** A pod every 5 minutes, each living for 10. */
+const TURNOVER = Array.from({ length: MINUTES / 5 }, (_, index) =>
+  sidecar('up', `_x${5 * index + 1} 1+0x9 stale`, {}, [`carts-new-${index}`]),
+);
+
+/** No alert ever fires in these. */
+export const EVERYDAY_CASES: Record<string, Series> = {
+  'all is well': {},
+  'a rollout of a new version takes an hour': Object.assign(
+    {
+      ...NOT_CONVERGED,
+      ...condition('VersionSkew', always(1)),
+      ...handoffs('released', perMinute(1000)),
+    },
+    ...TURNOVER,
+  ),
+  'the Cluster is scaled to zero': {
+    ...silent('ringside-sidecar'),
+    ...operator('cluster_pods', always(0), CLUSTER),
+    ...condition('Ready', always(0)),
+    ...NOT_CONVERGED,
+  },
+};
