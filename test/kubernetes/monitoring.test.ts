@@ -6,6 +6,7 @@ import { claimPorts } from '../support/ports.ts';
 import { isInstalled, promtoolComplaints } from '../support/promtool.ts';
 import { helm, kubectl } from './support/commands.ts';
 import { cluster, pod, workload } from './support/manifests.ts';
+import { withPodsDiscovered } from './support/pod-discovery.ts';
 import { scrapeConfigOf } from './support/pod-monitor.ts';
 import { PodProxy, Prometheus } from './support/prometheus.ts';
 import { OPERATOR_NAMESPACE, operator } from './support/release.ts';
@@ -142,9 +143,10 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
     await proxy.whenListening();
 
     await expectConverged(namespace, RING, 3);
-    const carried = (configs: object[]) => configs.map((config) => proxy.carry(config));
-    prometheus = new Prometheus(ports.take(), carried(chart.monitors.map(scrapeConfigOf)), ruleGroups);
-    documented = new Prometheus(ports.take(), carried(documentedScrapeConfigs()));
+    const carried = (configs: object[]) =>
+      Promise.all(configs.map(async (config) => proxy.carry(await withPodsDiscovered(config))));
+    prometheus = new Prometheus(ports.take(), await carried(chart.monitors.map(scrapeConfigOf)), ruleGroups);
+    documented = new Prometheus(ports.take(), await carried(documentedScrapeConfigs()));
 
     members = await namespace.pods(RING);
     const { items } = JSON.parse(

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { metaLabel } from './pod-discovery.ts';
 
 const relabeling = z.strictObject({
   action: z.string(),
@@ -28,7 +29,7 @@ export function scrapeConfigOf({ metadata, spec }) {
   const [{ port, interval, relabelings }] = rest.podMetricsEndpoints;
   const names = 'matchNames' in namespaceSelector ? namespaceSelector.matchNames : [];
 
-  const meta = (name: string) => [`__meta_kubernetes_${name.replaceAll(/\W/g, '_')}`];
+  const meta = (name: string) => [metaLabel(name)];
   const keep = (name: string, regex: string) => ({ action: 'keep', source_labels: meta(name), regex });
   return {
     job_name: `podMonitor/${metadata.namespace}/${metadata.name}/0`,

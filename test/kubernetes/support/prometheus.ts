@@ -4,15 +4,16 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, vi } from 'vitest';
 import { Process } from '../../support/process.ts';
+import { metaLabel } from './pod-discovery.ts';
 
 const START = { timeout: 30_000, interval: 100 };
 
-/** Lets loopback read pods and their metrics, and nothing else. */
+/** Lets loopback read the metrics of pods, and nothing else. */
 export class PodProxy extends Process {
   readonly address: string;
 
   constructor(port: number) {
-    const paths = '^/api/v1/(namespaces/[^/]+/)?pods(/[^/]+/proxy/metrics)?$';
+    const paths = '^/api/v1/namespaces/[^/]+/pods/[^/]+/proxy/metrics$';
     super(['kubectl', 'proxy', `--port=${port}`, `--accept-paths=${paths}`, '--reject-methods=^[^G]']);
     this.address = `127.0.0.1:${port}`;
   }
@@ -21,27 +22,19 @@ export class PodProxy extends Process {
     return vi.waitFor(() => expect(this.stdout, this.stderr).toContain(this.address), START);
   }
 
-  /** The same scrape config, with its discovery and its scrapes sent through here. Labels are unchanged. */
+  /** The same scrape config, with its scrapes sent through here. Labels are unchanged. */
   carry(config) {
-    const meta = (name: string) => `__meta_kubernetes_${name}`;
     const detour = [
       { source_labels: ['__address__'], target_label: 'instance' },
       { target_label: '__address__', replacement: this.address },
       {
-        source_labels: ['namespace', 'pod_name', 'pod_container_port_number'].map(meta),
+        source_labels: ['namespace', 'pod_name', 'pod_container_port_number'].map(metaLabel),
         regex: '(.+);(.+);(.+)',
         target_label: '__metrics_path__',
         replacement: '/api/v1/namespaces/$1/pods/$2:$3/proxy/metrics',
       },
     ];
-    return {
-      ...config,
-      kubernetes_sd_configs: config.kubernetes_sd_configs.map((discovery) => ({
-        ...discovery,
-        api_server: `http://${this.address}`,
-      })),
-      relabel_configs: [...config.relabel_configs, ...detour],
-    };
+    return { ...config, relabel_configs: [...config.relabel_configs, ...detour] };
   }
 }
 
