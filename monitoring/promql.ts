@@ -1,4 +1,5 @@
 /** What dashboards and alerts both say in PromQL. */
+import type { ConditionType } from '../operator/cluster/status-schema.ts';
 import { ERRORS } from '../sidecar/errors/catalogue.ts';
 
 /** The chart's PodMonitors set these jobs, and so does the scrape config in docs/monitoring.md. */
@@ -14,15 +15,6 @@ export const FAILURES = Object.entries(ERRORS)
   .map(([code]) => code)
   .join('|');
 
-export type Condition =
-  | 'Ready'
-  | 'Converged'
-  | 'Split'
-  | 'SidecarMissing'
-  | 'VersionSkew'
-  | 'ProtocolBlocked'
-  | 'RotationStuck';
-
 export function series(metric: string, ...matchers: string[]): string {
   return matchers.length === 0 ? metric : `${metric}{${matchers.join(', ')}}`;
 }
@@ -33,6 +25,6 @@ export function clusterGauge(metric: string, ...matchers: string[]): string {
 }
 
 /** 1 for each Cluster where the condition is True, and 0 for the others. */
-export function condition(type: Condition, ...matchers: string[]): string {
+export function condition(type: ConditionType, ...matchers: string[]): string {
   return clusterGauge('ringside_operator_cluster_condition', `condition="${type}"`, ...matchers);
 }

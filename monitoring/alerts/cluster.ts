@@ -25,7 +25,7 @@ export const CLUSTER_ALERTS: Alert[] = [
       '`TooFewMembers`: a member serves only while its app is ready. Mend the app, check `spec.app.port` and `spec.app.readyPath`, or scale up to `ownership.minMembers`.',
       '`InvalidSpec`: correct the field that the message names.',
       '`NameTaken`: rename or delete the object that the message names.',
-      '`InvalidKeyring`: restore the Secret. The operator never replaces a damaged keyring.',
+      '`InvalidKeyring`: restore or correct the Secret, as the message says.',
     ],
   },
   {
@@ -37,7 +37,7 @@ export const CLUSTER_ALERTS: Alert[] = [
     meaning:
       'Groups of members do not see each other. In `affinity` mode each group serves every key, so a key has more than one owner.',
     look: [
-      `${DESCRIBE_RING}: the message of Split.`,
+      `${DESCRIBE_RING}: the message of Split names the groups.`,
       `${LIST_PODS}: whether the groups follow nodes or zones.`,
       '`kubectl exec POD -n NAMESPACE -c ringside -- ringside members` on each side, and the log of that container.',
     ],
@@ -108,14 +108,15 @@ export const CLUSTER_ALERTS: Alert[] = [
     for: '15m',
     summary: `${THE_CLUSTER} cannot finish rotating its key.`,
     meaning:
-      'Each step of a key rotation waits for every member, and one has not acknowledged. Traffic is unharmed, but the old key stays valid.',
+      'A key rotation cannot start, or a step of it waits for a member that has not acknowledged. Traffic is unharmed, but the old key stays valid.',
     look: [
-      `${DESCRIBE_RING}: the message of RotationStuck names the members that lag.`,
+      `${DESCRIBE_RING}: the reason and message of RotationStuck, which names the members that lag.`,
       "`kubectl describe pod POD -n NAMESPACE` and its sidecar's log: whether it runs, and has loaded the new keyring.",
     ],
     mend: [
-      'Allow TCP 7401 from the operator to that pod, or delete the pod. The rotation then goes on by itself.',
-      'Do not edit the Secret to hurry it: a member two steps behind is cut off from the ring.',
+      '`MembersLag`: allow TCP 7401 from the operator to that pod, or delete the pod. The rotation then goes on by itself.',
+      '`KeyringUnusable`: correct the keyring in your own Secret, as the message says.',
+      'Do not edit the Secret `ringside-NAME` to hurry it: a member two steps behind is cut off from the ring.',
     ],
   },
   {

@@ -62,14 +62,14 @@ export const OPERATOR_ALERTS: Alert[] = [
     severity: 'warning',
     expr: `min(ringside_operator_webhook_certificate_expiry_timestamp_seconds) - time() < ${WEEK_SECONDS}`,
     for: '15m',
-    summary: "The certificate of Ringside's webhook is missing, or expires within a week.",
+    summary: "The certificate of Ringside's webhook expires within a week.",
     meaning:
-      'A replica has no certificate for the webhook, or one that expires within a week. By default that is months after it should have been renewed. Once it expires, new pods with the label are refused.',
+      'A replica serves the webhook with a certificate that expires within a week. By default that is months after it should have been renewed. Once it expires, new pods with the label are refused.',
     look: ['`ringside check`: the state of the webhook.', `${OPERATOR_LOG}: why it is not renewed.`],
     mend: [
       'The operator must be able to write the Secret and the MutatingWebhookConfiguration `ringside-webhook`. `helm upgrade` restores both, and its rights. Stop any tool that reverts them.',
       'With cert-manager, `kubectl describe certificates -n ringside-system` says what holds it up.',
-      'If you chose certificates that last under three weeks, this alert fires in normal use: silence it.',
+      'If `webhook.certificateLifetime` is under three weeks, this alert fires in normal use: silence it.',
     ],
   },
 ];

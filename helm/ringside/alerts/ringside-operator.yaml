@@ -32,5 +32,5 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: The certificate of Ringside's webhook is missing, or expires within a week.
+          summary: The certificate of Ringside's webhook expires within a week.
           runbook: docs/runbook.md#ringsidewebhookcertificateexpiring

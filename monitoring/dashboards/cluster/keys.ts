@@ -10,9 +10,9 @@ export function keysRow(): Row {
   const figures = [
     stat({
       title: 'Age of the key',
-      description: 'Time since the key that encrypts was made.',
+      description: 'Time since the newest key was added.',
       unit: 'dtdurations',
-      query: `time() - (${KEY_CREATED} > 0)`,
+      query: `time() - ${KEY_CREATED}`,
     }),
     stat({
       title: 'Members that lag',

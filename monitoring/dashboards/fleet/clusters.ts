@@ -1,4 +1,5 @@
-import { clusterGauge, condition, type Condition } from '../../promql.ts';
+import type { ConditionType } from '../../../operator/cluster/status-schema.ts';
+import { clusterGauge, condition } from '../../promql.ts';
 import type { Row } from '../layout.ts';
 import { YES_IS_BAD, YES_IS_GOOD, stat } from '../panels.ts';
 import { IN_FLEET } from '../variables.ts';
@@ -8,7 +9,7 @@ const PODS = clusterGauge('ringside_operator_cluster_pods', IN_FLEET);
 const SERVING = clusterGauge('ringside_operator_cluster_serving_members', IN_FLEET);
 const KEY_CREATED = clusterGauge('ringside_operator_cluster_key_created_timestamp_seconds', IN_FLEET);
 
-function countLacking(type: Condition): string {
+function countLacking(type: ConditionType): string {
   return `sum((1 - ${condition(type, IN_FLEET)}) * (${PODS} > bool 0))`;
 }
 
@@ -69,7 +70,7 @@ export function clustersRow(): Row {
       { title: 'Version skew', query: condition('VersionSkew', IN_FLEET), shownAs: YES_IS_BAD },
       { title: 'Protocol blocked', query: condition('ProtocolBlocked', IN_FLEET), shownAs: YES_IS_BAD },
       { title: 'Rotation stuck', query: condition('RotationStuck', IN_FLEET), shownAs: YES_IS_BAD },
-      { title: 'Key age', query: `time() - (${KEY_CREATED} > 0)`, shownAs: 'dtdurations' },
+      { title: 'Key age', query: `time() - ${KEY_CREATED}`, shownAs: 'dtdurations' },
     ],
   );
   return { title: 'Clusters', lines: [figures, [table]] };

@@ -27,7 +27,7 @@ export function operatorRow(): Row {
       title: 'Certificate expires in',
       description: "Time left on the webhook's certificate. Empty if the webhook is off.",
       unit: 'dtdurations',
-      query: 'min(ringside_operator_webhook_certificate_expiry_timestamp_seconds > 0) - time()',
+      query: 'min(ringside_operator_webhook_certificate_expiry_timestamp_seconds) - time()',
     }),
   ];
   const work = [

@@ -157,7 +157,7 @@ export const ALERT_CASES: Record<string, Cases> = {
     atMinute: 15,
     fires: {
       'six days are left': certificateDaysLeft(6),
-      'one replica has none': certificateDaysLeft(0, ['operator-b']),
+      'one replica still has the old one': certificateDaysLeft(1, ['operator-b']),
     },
     quiet: {
       'eight days are left': certificateDaysLeft(8),
