@@ -207,9 +207,7 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
     const selectors = ruleGroups.flatMap(({ rules }) => rules.flatMap(({ expr }) => selectorsIn(expr)));
     expect(selectors.length).toBeGreaterThan(10);
     for (const selector of selectors) {
-      // This result has no series until a reconcile fails.
-      const query = selector.replace('reconciles_total{result="error"}', 'reconciles_total{result="done"}');
-      expect(await prometheus.query(query), selector).not.toEqual([]);
+      expect(await prometheus.query(selector), selector).not.toEqual([]);
     }
   });
 
