@@ -2,7 +2,9 @@
 import { Command } from 'commander';
 import { VERSION } from '../sidecar/config/version.ts';
 import { UserError } from '../sidecar/errors/user-error.ts';
+import { checkCommand } from './check.ts';
 import { devCommand } from './dev.ts';
+import { injectCommand } from './inject.ts';
 import { keygenCommand } from './keygen.ts';
 import { membersCommand } from './members.ts';
 import { operatorCommand } from './operator.ts';
@@ -20,7 +22,9 @@ const program = new Command('ringside')
   .addCommand(keygenCommand())
   .addCommand(membersCommand())
   .addCommand(ownerCommand())
-  .addCommand(ringCommand());
+  .addCommand(ringCommand())
+  .addCommand(checkCommand())
+  .addCommand(injectCommand());
 
 try {
   await program.parseAsync();

@@ -20,6 +20,8 @@ import {
 import { SECRETS, type KubeObject, type Resource } from './resources.ts';
 
 const CALL_TIMEOUT_MS = 5000;
+/** Longer than the API server waits for our webhook, so that its own account of a silent one arrives. */
+const DRY_RUN_TIMEOUT_MS = 15_000;
 const PAGE_TIMEOUT_MS = 20_000;
 /** The server ends each watch after this long, so one that outlasts it has gone silent. */
 const WATCH_SECONDS = 25;
@@ -35,11 +37,12 @@ const pageSchema = z.object({
   items: z.array(z.unknown()).nullable(),
 });
 const eventSchema = z.object({ type: z.string(), object: z.unknown() });
+const versionSchema = z.object({ gitVersion: z.string() });
 const failureSchema = z.object({ code: z.number(), reason: z.string(), message: z.string() }).partial();
 
 interface Call {
   verb: 'get' | 'list' | 'watch' | 'create' | 'patch' | 'delete';
-  resource: Resource;
+  resource: Pick<Resource, 'plural' | 'isMetadataOnly'>;
   path: string;
   query?: Record<string, string | undefined>;
   body?: unknown;
@@ -59,13 +62,13 @@ const METHODS = {
 
 export class KubeClient implements Kube {
   readonly #credentials: Credentials;
-  readonly #requests: Counter<'verb' | 'resource' | 'code'>;
+  readonly #requests: Counter<'verb' | 'resource' | 'code'> | undefined;
   /** The library makes an agent for each call, and so a TLS handshake. Only a proxy needs its agent. */
   readonly #agent = new Agent({ keepAlive: true, maxSockets: MAX_CONNECTIONS });
   /** Apart, since watches hold their connections, and would leave none for calls. */
   readonly #watchAgent = new Agent({ keepAlive: true });
 
-  constructor(credentials: Credentials, requests: Counter<'verb' | 'resource' | 'code'>) {
+  constructor(credentials: Credentials, requests?: Counter<'verb' | 'resource' | 'code'>) {
     this.#credentials = credentials;
     this.#requests = requests;
   }
@@ -143,6 +146,19 @@ export class KubeClient implements Kube {
     await this.#json({ ...call, ...requestFor(write) });
   }
 
+  /** The object as admission would leave it. Nothing is stored. */
+  dryRun(resource: Resource, object: { metadata: ObjectName }): Promise<unknown> {
+    const call = { resource, query: { dryRun: 'All' }, timeoutMs: DRY_RUN_TIMEOUT_MS };
+    return this.#json({ ...call, ...requestFor({ verb: 'create', resource, object }) });
+  }
+
+  /** Such as `v1.34.1`, perhaps with a provider's suffix. */
+  async serverVersion(): Promise<string> {
+    const resource = { plural: 'version' };
+    const answer = await this.#json({ verb: 'get', resource, path: '/version', timeoutMs: CALL_TIMEOUT_MS });
+    return versionSchema.parse(answer).gitVersion;
+  }
+
   async #json(call: Call): Promise<unknown> {
     return parseJson(await readBody(this.#send(call), MAX_BODY_BYTES));
   }
@@ -183,7 +199,7 @@ export class KubeClient implements Kube {
       throw new Error(`cannot ${verb} ${resource.plural}: ${cause}`, { cause: error });
     } finally {
       clearTimeout(deadline);
-      this.#requests.inc({ verb, resource: resource.plural, code: String(status ?? 'none') });
+      this.#requests?.inc({ verb, resource: resource.plural, code: String(status ?? 'none') });
     }
   }
 

@@ -1,0 +1,7 @@
+/** What lies at `path` in parsed JSON or YAML. Nothing unless the whole path exists. */
+export function fieldAt(root: unknown, path: string[]): unknown {
+  return path.reduce<unknown>(
+    (value, step) => (typeof value === 'object' && value !== null ? Reflect.get(value, step) : undefined),
+    root,
+  );
+}
