@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { useCluster } from '../support/cluster.ts';
 import { call } from '../support/http.ts';
@@ -86,4 +87,55 @@ test("keygen's output starts a member, which describes its API, and logs JSON wi
   expect(await member.end('SIGTERM')).toBe(0);
   expect(member.logs[0]).toMatchObject({ level: 'info', member: member.name });
   expect(member.stdout + member.stderr).not.toContain(JSON.parse(stdout).keys[0].secret);
+});
+
+describe('ringside inject', () => {
+  const POD = 'apiVersion: v1\nkind: Pod\nmetadata: {name: é}\nspec:\n  containers: [{name: app}]\n';
+  const inject = (input, ...args) => {
+    const [program, ...rest] = ringsideCommand('inject', '--image=ringside:1', '--cluster=docs', ...args);
+    return spawnSync(program, rest, { input, encoding: 'utf8' });
+  };
+
+  test('reads files and standard input as Windows saves them, and takes the spec from --config', () => {
+    const windows = `\uFEFF${POD.replaceAll('\n', '\r\n')}`;
+    const files = [
+      cluster.write('8.yaml', windows),
+      cluster.write('16.yaml', Buffer.from(windows, 'utf16le')),
+    ];
+    const config = cluster.write('spec.yaml', 'sidecar: {resources: {requests: {cpu: 7m}}}');
+    const { status, stdout, stderr } = inject(
+      Buffer.from(windows, 'utf16le').swap16(),
+      ...files,
+      '-',
+      `--config=${config}`,
+    );
+    expect([status, stderr]).toEqual([
+      0,
+      'ringside: 3 injected, 0 already injected, 0 without the label, 0 of other kinds\n',
+    ]);
+    expect(stdout.split('---\n')).toEqual(
+      Array(3).fill(expect.stringMatching(/^apiVersion: v1\n.*name: é.*cpu: "7m"/s)),
+    );
+  });
+
+  test.for([
+    ['a bad document', `${POD}---\n[`, /standard input, document 2: line 7 is not YAML/],
+    ['no document', '', /no manifest in standard input/],
+    ['Latin-1', Buffer.from(POD, 'latin1'), /standard input: it is not UTF-8/],
+    ['too much', Buffer.alloc(16 * 1024 * 1024 + 1, '#'), /the input is over 16 MiB/],
+  ] as const)('given %s, exits 1 and prints no manifest', ([, input, message]) => {
+    expect(inject(input)).toMatchObject({ status: 1, stdout: '', stderr: expect.stringMatching(message) });
+  });
+});
+
+test('`ringside check` fails once, with a remedy, when the API server does not answer', async () => {
+  const kubeconfig = {
+    clusters: [{ name: 'a', cluster: { server: `https://127.0.0.1:${cluster.ports.take(1)}` } }],
+    contexts: [{ name: 'a', context: { cluster: 'a' } }],
+    'current-context': 'a',
+  };
+  const env = { KUBECONFIG: cluster.write('kubeconfig', JSON.stringify(kubeconfig)) };
+  const { code, stdout, stderr } = await ringside(['check'], { env });
+  expect([code, stderr]).toEqual([1, '']);
+  expect(stdout).toMatch(/^FAIL +api-server .*ECONNREFUSED.*\n +-> Set KUBECONFIG.*\n\n0 passed/);
 });
