@@ -2,10 +2,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { MAX_CLUSTER_NAME_LENGTH } from '../../operator/cluster/names.ts';
 import { readSpec } from '../../operator/cluster/read-spec.ts';
-import { fieldAt } from '../field-at.ts';
+import { dropUnknownFields } from '../../sidecar/config/config-file.ts';
 import { API_VERSION, type Spec } from '../../sidecar/config/spec.ts';
 import { quote } from '../../sidecar/errors/quote.ts';
 import { UserError } from '../../sidecar/errors/user-error.ts';
+import { fieldAt } from '../field-at.ts';
 import { blaming } from './manifest.ts';
 import type { InputObject } from './objects.ts';
 
@@ -23,14 +24,24 @@ export function findSpec(
   const exact = named.filter((cluster) => cluster.namespace === namespace);
   const matches =
     exact.length > 0 ? exact : named.filter((cluster) => !cluster.namespace || namespace === undefined);
-  const specs = matches.map(({ place, value }) => blaming(place, () => validSpec(fieldAt(value, ['spec']))));
+  const specs = matches.map(({ place, value }) =>
+    blaming(place, () =>
+      validSpec(fieldAt(value, ['spec']), fieldAt(value, ['metadata', 'uid']) !== undefined),
+    ),
+  );
   if (specs.every((spec) => isDeepStrictEqual(spec, specs[0]))) return specs[0];
   throw new UserError(
     `its Cluster could be any of these, which differ: ${matches.map(({ place }) => place).join('; ')}`,
   );
 }
 
-export function validSpec(spec: unknown): Spec {
+/** An unknown field is a misspelling, unless an API server has stored it, perhaps for a later release. */
+export function validSpec(spec: unknown, isStored = false): Spec {
+  const [unknownField] = isStored ? [] : dropUnknownFields(structuredClone(spec ?? {}));
+  if (unknownField)
+    throw new UserError(
+      `spec has the unknown field ${quote(unknownField)}; see \`kubectl explain ring.spec\``,
+    );
   const reading = readSpec({ spec: spec ?? {} });
   if (!reading.isValid) throw new UserError(reading.fault);
   return reading.spec;

@@ -118,9 +118,9 @@ test('beside another CRD whose plural is `clusters`, each kind is still found, a
     storage: true,
     schema: { openAPIV3Schema: { type: 'object' } },
   };
-  onTestFinished(
-    async () => void (await kubectl('delete', 'crd', `clusters.${group}`, '--ignore-not-found')),
-  );
+  onTestFinished(async () => {
+    await kubectl('delete', 'crd', `clusters.${group}`, '--ignore-not-found');
+  });
   await namespace.apply({
     apiVersion: 'apiextensions.k8s.io/v1',
     kind: 'CustomResourceDefinition',

@@ -151,6 +151,11 @@ test.for([
     POD.replace('- name: app', ''),
     /\(Pod one\): spec\.containers: there are none/,
   ],
+  [
+    'a misspelt spec',
+    JSON.stringify(cluster({ ingres: {} })),
+    /\(Cluster docs\): spec has the unknown field "ingres"/,
+  ],
   ['a port clash', `${POD}      ports: [{containerPort: 7401}]`, /document 2 \(Pod one\): .* port 7401/],
   [
     'a bad Cluster',
