@@ -43,8 +43,10 @@ export function judgeAdmission(probe: Probe, setup: OperatorSetup | undefined): 
     return failure('admission', `No labelled pod can be created: ${cause}`, remedy);
   }
   if (status === undefined) return unseen('admission', { state: 'failed', cause });
-  if (cause.includes('cannot create resource'))
-    return unseen('admission', { state: 'forbidden', cause }, '--namespace');
+  if (cause.includes('cannot create resource')) {
+    const remedy = `Run \`ringside check\` as someone who may create pods in ${probe.namespace}, or pass another --namespace.`;
+    return skipped('admission', `Not permitted: ${cause}`, remedy);
+  }
   return skipped(
     'admission',
     `${subject} was stopped by something else: ${cause}`,

@@ -10,10 +10,29 @@ const FLOAT = /^[-+]?(?:\.\d+|\d[\d_]*(?:\.[\d_]*)?)(?:[eE][-+]?\d+)?$/;
 /** Text that no version of YAML takes for a number or a date. The tags see to booleans and null. */
 const PLAIN_TEXT = /^[A-Za-z/][\w./:-]*$/;
 
+/** YAML 1.1 takes these for line breaks, or forbids them. */
+const UNPRINTABLE = /[\u007F-\u009F\u2028\u2029\uFEFF\uFFFE\uFFFF]/g;
+
+/** For writing only: text that the library would print raw, or as a merge key. */
+const ESCAPED_TEXT: ScalarTag = {
+  tag: 'tag:ringside.dev,2026:escaped',
+  default: true,
+  // The library prefers a tag that has a test. This one matches no input.
+  test: /(?!)/,
+  resolve: (source) => source,
+  identify: (value) => value === '<<' || (typeof value === 'string' && value.search(UNPRINTABLE) >= 0),
+  stringify: ({ value }) =>
+    JSON.stringify(value).replace(
+      UNPRINTABLE,
+      (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`,
+    ),
+};
+
 export const DIALECT = {
   schema: 'failsafe',
   customTags: [
     'null' as const,
+    ESCAPED_TEXT,
     scalarTag('bool', BOOLEAN, (source) => /^(?:y|t|on)/i.test(source), ['boolean']),
     scalarTag('int', INTEGER, readInteger, ['number', 'bigint']),
     scalarTag('float', FLOAT, (source) => Number(source.replaceAll('_', '')), []),
@@ -36,7 +55,7 @@ export function createNode(document: Document, value: unknown): Node {
 export function restyle(root: Node | Document): void {
   visit(root, {
     Collection(_, node) {
-      node.flow = false;
+      node.flow = node.items.length === 0;
     },
     Scalar(_, node) {
       if (typeof node.value !== 'string') return;

@@ -68,6 +68,13 @@ test.for(['on', 'no', 'y', 'null', '1e3', '0755', '0x1f', '123'])('a new string 
   expect(text).toContain(`data: "${name}"`);
 });
 
+test('JSON that YAML could misread keeps its meaning', () => {
+  const object = { kind: 'Other', '<<': { a: 1 }, breaks: 'a\u0085b\u2028c\u007F', list: [], map: {} };
+  expect(inject([object]).text).toBe(
+    'kind: Other\n"<<":\n  a: 1\nbreaks: "a\\u0085b\\u2028c\\u007f"\nlist: []\nmap: {}\n',
+  );
+});
+
 test('an addition reaches nothing that shares an anchor with its place', () => {
   const { objects, text } = inject(
     `apiVersion: apps/v1
@@ -102,6 +109,7 @@ spec:
   for (const { env } of pods.spec.containers)
     expect(env).toMatchObject([{ name: 'RINGSIDE_URL' }, { name: 'A', value: 'on' }]);
   expect(text).toContain('# shared');
+  expect(text).toContain('- <<:');
 });
 
 describe("a Cluster's spec", () => {
