@@ -11,7 +11,7 @@ import type { Cluster } from './kube/resources.ts';
 /** What the gauges show. Each is asked at a scrape. */
 interface Gauges {
   clusters(): Cluster[];
-  caches(): { plural: string; ageMs: number | undefined }[];
+  caches(): { plural: string; ageMs: number }[];
   isLeader(): boolean;
   queueDepth(): number;
   linkCount(): number;
@@ -74,9 +74,7 @@ export function registerOperatorGauges(metrics: Metrics, gauges: Gauges): void {
     'Time since the API server last showed a cache to be current. Under 60 when all is well.',
     ['resource'],
     (report) => {
-      for (const { plural, ageMs } of gauges.caches()) {
-        if (ageMs !== undefined) report(ageMs / 1000, { resource: plural });
-      }
+      for (const { plural, ageMs } of gauges.caches()) report(ageMs / 1000, { resource: plural });
     },
   );
   metrics.gauge(

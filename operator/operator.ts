@@ -66,7 +66,7 @@ export async function runOperator(settings: OperatorSettings, signal: AbortSigna
     '/readyz': () => {
       if (webhook?.certificate.isTrusted === false)
         return "the API server does not yet trust the webhook's certificate";
-      return caches.areFilled ? undefined : 'the caches are not yet filled';
+      return caches.areSettled ? undefined : 'the caches are not yet filled';
     },
   });
 

@@ -35,6 +35,7 @@ export class Serving {
   readonly #drainDuration: Histogram<never>;
   /** A drain in progress or finished. Callers that ask for one meanwhile share it. */
   #drain: { isDone: Promise<boolean> } | undefined;
+  #restarts = 0;
   #loggedReason: string | undefined;
 
   constructor(options: ServingOptions) {
@@ -77,9 +78,10 @@ export class Serving {
     return true;
   }
 
-  /** A drain that undoes itself when `untilAppIsBack` resolves. */
+  /** A drain that undoes itself when `untilAppIsBack` resolves, unless the app has been told to stop again. */
   standAside(untilAppIsBack: () => Promise<void>): Promise<boolean> {
-    if (!this.#holds.has('restarting')) void untilAppIsBack().then(() => this.#release('restarting'));
+    const restart = ++this.#restarts;
+    void untilAppIsBack().then(() => restart === this.#restarts && this.#release('restarting'));
     return this.#hold('restarting');
   }
 

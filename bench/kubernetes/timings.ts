@@ -1,10 +1,11 @@
 /** Times within pods are compared with this process's, so the cluster must be on this machine. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { cluster, pod, workload } from '../../test/kubernetes/support/manifests.ts';
 import type { Namespace } from '../../test/kubernetes/support/namespace.ts';
 import { printTable, quantile } from '../rig.ts';
 import { Watch } from './watch.ts';
 
-const STARTS = 11;
+const STARTS = 15;
 const CHANGES = 7;
 const ROTATIONS = 5;
 
@@ -35,6 +36,8 @@ export async function start(namespace: Namespace): Promise<void> {
     name: string,
     clusterName: string | undefined,
   ): Promise<{ running: number; ready: number }> => {
+    // The kubelet works in ticks of a second, and the deletion before this has just ended on one.
+    await sleep(Math.random() * 1000);
     const createdAtMs = Date.now();
     await namespace.apply(pod(name, clusterName, { script: APP, container }));
     const readyAtMs = await watch.timeOf(`${name} True`);

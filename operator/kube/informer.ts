@@ -27,29 +27,53 @@ interface Feed {
   namespace: string | undefined;
   confirmedAtMs: number | undefined;
   failures: number;
+  /** The last attempt was forbidden, as it is for good once the namespace has been deleted. */
+  isRefused: boolean;
 }
 
 /** A cache of one kind, kept current by list and watch. No failure ends it. */
 export class Informer<Item extends KubeObject> {
   readonly #options: InformerOptions<Item>;
   readonly #feeds: Feed[];
+  readonly #madeAtMs = performance.now();
   readonly #byUid = new Map<string, Item>();
   readonly #groups = new Map<string, Set<Item>>();
 
   constructor(options: InformerOptions<Item>) {
     this.#options = options;
     const namespaces = options.namespaces?.length ? options.namespaces : [undefined];
-    this.#feeds = namespaces.map((namespace) => ({ namespace, confirmedAtMs: undefined, failures: 0 }));
+    this.#feeds = namespaces.map((namespace) => ({
+      namespace,
+      confirmedAtMs: undefined,
+      failures: 0,
+      isRefused: false,
+    }));
   }
 
   get plural(): string {
     return this.#options.resource.plural;
   }
 
-  /** Time since the API server last showed all of the cache to be current. Nothing until it has done so once. */
-  get ageMs(): number | undefined {
-    const oldestMs = Math.min(...this.#feeds.map(({ confirmedAtMs }) => confirmedAtMs ?? -Infinity));
-    return oldestMs === -Infinity ? undefined : performance.now() - oldestMs;
+  /** Time since the API server last showed all of the cache to be current. */
+  get ageMs(): number {
+    return (
+      performance.now() - Math.min(...this.#feeds.map(({ confirmedAtMs }) => confirmedAtMs ?? this.#madeAtMs))
+    );
+  }
+
+  /** Whether it has all that it can get. One forbidden namespace must not stop the service of the others. */
+  get isSettled(): boolean {
+    return this.#feeds.every(
+      ({ namespace, confirmedAtMs, isRefused }) =>
+        confirmedAtMs !== undefined || (isRefused && namespace !== undefined),
+    );
+  }
+
+  /** Until then, an object that is absent here may well exist. */
+  hasListed(namespace: string): boolean {
+    return this.#feeds.some(
+      (feed) => feed.confirmedAtMs !== undefined && (feed.namespace ?? namespace) === namespace,
+    );
   }
 
   all(): Item[] {
@@ -76,13 +100,14 @@ export class Informer<Item extends KubeObject> {
           { resource: this.plural, namespace: feed.namespace, error: messageOf(error) },
           'a cache is behind',
         );
+        feed.isRefused = error instanceof KubeError && error.status === 403;
         const askedMs = error instanceof KubeError ? error.retryAfterMs : 0;
         await pause(askedMs + backoffMs(RETRY, ++feed.failures), signal);
       }
     }
   }
 
-  async #listAndWatch(feed: Feed, selection: Selection): Promise<void> {
+  async #listAndWatch(feed: Feed, selection: Selection & { signal: AbortSignal }): Promise<void> {
     const { kube, resource } = this.#options;
     const list = await kube.list(resource, selection);
     for (const item of this.all()) {

@@ -36,7 +36,7 @@ export interface Selection {
   /** Without it, every namespace. */
   namespace?: string | undefined;
   labelSelector?: string | undefined;
-  signal: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 export interface Kube {

@@ -41,6 +41,7 @@ const clusterSchema = z.object({
 
 const podSchema = z.object({
   metadata: metadataSchema.extend({
+    creationTimestamp: z.string().optional(),
     annotations: z.object({ [KEYRING_STEP_ANNOTATION]: z.string().optional() }).optional(),
   }),
   spec: z.object({

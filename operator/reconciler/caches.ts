@@ -25,6 +25,7 @@ export class Caches {
   readonly services: Informer<Service>;
   readonly budgets: Informer<Budget>;
   readonly #nodes: Informer<Node>;
+  readonly #zones = new Map<string, string>();
   readonly #changedNodes = new Set<string>();
   readonly #onChange: (key: string) => void;
 
@@ -47,13 +48,18 @@ export class Caches {
     });
   }
 
-  get all(): Pick<Informer<KubeObject>, 'plural' | 'ageMs' | 'run'>[] {
+  get all(): Pick<Informer<KubeObject>, 'plural' | 'ageMs' | 'isSettled' | 'hasListed' | 'run'>[] {
     return [this.clusters, this.pods, this.secrets, this.services, this.budgets, this.#nodes];
   }
 
-  /** Until then, an object that is absent here may well exist. */
-  get areFilled(): boolean {
-    return this.all.every(({ ageMs }) => ageMs !== undefined);
+  get areSettled(): boolean {
+    return this.all.every(({ isSettled }) => isSettled);
+  }
+
+  /** Whether each cache has been filled for that Cluster's namespace. */
+  cover(key: string): boolean {
+    const [namespace = ''] = key.split('/');
+    return this.all.every((cache) => cache.hasListed(namespace));
   }
 
   get clusterKeys(): string[] {
@@ -61,19 +67,26 @@ export class Caches {
   }
 
   zoneOf(node: string): string | undefined {
-    return this.#nodes.group(node)[0]?.metadata.labels?.[ZONE_LABEL] || undefined;
+    return this.#zones.get(node);
   }
 
-  /** A list changes every node at once, and the pods are gone through once for all of them. */
+  /** An informer announces a change as a removal and an addition, and a list as a change of every node. */
   #onNodeChange(node: string): void {
-    if (this.#changedNodes.size === 0) {
-      queueMicrotask(() => {
-        for (const pod of this.pods.all()) {
-          if (this.#changedNodes.has(pod.spec.nodeName ?? '')) this.#onChange(byLabel(pod));
-        }
-        this.#changedNodes.clear();
-      });
-    }
+    if (this.#changedNodes.size === 0) queueMicrotask(() => this.#followZones());
     this.#changedNodes.add(node);
+  }
+
+  /** Nodes change all the time, and their zones hardly ever. */
+  #followZones(): void {
+    const moved = new Set<string | undefined>();
+    for (const node of this.#changedNodes) {
+      const zone = this.#nodes.group(node)[0]?.metadata.labels?.[ZONE_LABEL] || undefined;
+      if (zone !== this.#zones.get(node)) moved.add(node);
+      if (zone === undefined) this.#zones.delete(node);
+      else this.#zones.set(node, zone);
+    }
+    this.#changedNodes.clear();
+    if (moved.size === 0) return;
+    for (const pod of this.pods.all()) if (moved.has(pod.spec.nodeName)) this.#onChange(byLabel(pod));
   }
 }

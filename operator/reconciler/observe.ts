@@ -1,11 +1,11 @@
-import { clusterKey, ownedName } from '../cluster/names.ts';
+import { CLUSTER_LABEL, clusterKey, ownedName } from '../cluster/names.ts';
 import { readSpec, type SpecReading } from '../cluster/read-spec.ts';
 import type { Informer } from '../kube/informer.ts';
 import type { Kube } from '../kube/kube.ts';
-import { BUDGETS, SECRETS, SERVICES } from '../kube/resources.ts';
+import { BUDGETS, PODS, SECRETS, SERVICES } from '../kube/resources.ts';
 import type { Budget, Cluster, KubeObject, Pod, Resource, Secret, Service } from '../kube/resources.ts';
 import type { Fleet, Reports } from '../members/fleet.ts';
-import type { StoredKeys } from '../rotation/stored-keys.ts';
+import { isRotating, type StoredKeys } from '../rotation/stored-keys.ts';
 import type { Caches } from './caches.ts';
 import type { LastKeys } from './last-keys.ts';
 
@@ -18,6 +18,8 @@ export interface SecretFacts {
   /** The one that `encryption.secretName` names. */
   userSecret: Secret | undefined;
   lastKeys: StoredKeys | undefined;
+  /** Nothing until this operator has tried each member once: before that, silence means nothing. */
+  reports?: Reports | undefined;
 }
 
 /** All that a plan may depend on. */
@@ -28,8 +30,6 @@ export interface Observed extends SecretFacts {
   pods: Pod[];
   /** Of the pods' nodes, by name. */
   zones: ReadonlyMap<string, string | undefined>;
-  /** Nothing until this operator has tried each member once: before that, silence means nothing. */
-  reports: Reports | undefined;
 }
 
 export interface Sources {
@@ -58,7 +58,12 @@ export async function observe(sources: Sources, key: string): Promise<Observed |
   const isBudgeted = facts.reading.isValid && facts.reading.spec.podDisruptionBudget.enabled;
   const service = await find(caches.services, SERVICES);
   const budget = isBudgeted ? await find(caches.budgets, BUDGETS) : cached(caches.budgets);
-  const pods = caches.pods.group(key);
+  let pods = caches.pods.group(key);
+  // With no member to say otherwise, a cache that is behind would let a rotation run past pods that have just started.
+  if (pods.length === 0 && isRotating(facts.secret)) {
+    const labelSelector = `${CLUSTER_LABEL}=${cluster.metadata.name}`;
+    pods = (await kube.list(PODS, { namespace: name.namespace, labelSelector })).items;
+  }
   const zones = new Map(pods.map(({ spec: { nodeName = '' } }) => [nodeName, caches.zoneOf(nodeName)]));
   return { ...facts, service, budget, pods, zones, reports: fleet.reports(key, cluster.metadata.uid) };
 }

@@ -5,6 +5,7 @@ import type { Notice } from '../events.ts';
 import type { PatchOperation } from '../kube/kube.ts';
 import { CLUSTERS, SECRETS, type Cluster, type Secret } from '../kube/resources.ts';
 import { toBase64 } from '../kube/secret-data.ts';
+import { holds } from '../rotation/acknowledgements.ts';
 import { keySourceOf, type KeySource } from '../rotation/key-source.ts';
 import { firstRotation, readStoredKeys, storedKeysData, type StoredKeys } from '../rotation/stored-keys.ts';
 import type { SecretFacts } from './observe.ts';
@@ -32,6 +33,7 @@ export function planSecret(facts: SecretFacts, nowMs: number, spare: Keyring): S
   } catch (error) {
     return invalid(`Nothing was changed: ${messageOf(error)}`);
   }
+  if (wouldCutOff(found.keyring, facts)) found = {};
   const request = source.kind === 'generated' ? source.request : undefined;
   const rotation = found.rotation ?? lastKeys?.rotation ?? firstRotation(request, nowMs);
   const keyring = found.keyring ?? lastKeys?.keyring;
@@ -56,6 +58,20 @@ export function planSecret(facts: SecretFacts, nowMs: number, spare: Keyring): S
   const isCurrent = Object.entries(data).every(([name, value]) => secret.data?.[name] === value);
   const changes: PatchOperation[] = isCurrent ? [] : [{ op: 'add', path: '/data', value: data }];
   return { source, keys, write: planRepair(cluster, SECRETS, secret, changes) };
+}
+
+/** Whether somebody has put in a keyring that cannot talk to the one that members are running with. */
+function wouldCutOff(found: Keyring | undefined, { lastKeys, reports }: SecretFacts): boolean {
+  if (!found || !lastKeys || (opens(found, lastKeys.keyring) && opens(lastKeys.keyring, found))) return false;
+  // A replica that has missed some steps sees such a leap too, but by then no member has its last keyring.
+  return [...(reports?.values() ?? [])].some(
+    (report) => report.state === 'reporting' && holds(report.status, lastKeys.keyring),
+  );
+}
+
+function opens(receiver: Keyring, sender: Keyring): boolean {
+  const sealing = sender.keys.find(({ id }) => id === sender.primary);
+  return receiver.keys.some(({ secret }) => secret === sealing?.secret);
 }
 
 /** Fails with a conflict unless the Secret is still as it was observed, so no step is taken twice. */

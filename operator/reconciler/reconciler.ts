@@ -23,7 +23,7 @@ export class Reconciler {
 
   async reconcile(key: string): Promise<Outcome> {
     const { caches, metrics, log } = this.#options;
-    if (!caches.areFilled) return { next: 'recheck', afterMs: UNFILLED_RECHECK_MS };
+    if (!caches.cover(key)) return { next: 'recheck', afterMs: UNFILLED_RECHECK_MS };
     const stopTimer = metrics.reconcileDuration.startTimer();
     try {
       const outcome = await this.#converge(key);

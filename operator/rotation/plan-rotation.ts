@@ -67,8 +67,8 @@ function planIdle(facts: RotationFacts, nowMs: number, spare: Keyring): Rotation
 }
 
 function planStep(facts: RotationFacts, nowMs: number): RotationPlan {
-  const { keyring, rotation } = facts.keys;
-  const laggards = findLaggards(keyring, facts.pods, facts.reports);
+  const { rotation } = facts.keys;
+  const laggards = findLaggards(facts.keys, facts.pods, facts.reports);
   const status = statusOf(facts, laggards);
   const stuck: Verdict = { status: 'False', reason: rotation.step, message: 'A rotation is under way.' };
   if (laggards.length === 0) {

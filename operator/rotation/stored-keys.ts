@@ -58,6 +58,11 @@ export function readStoredKeys(
   }
 }
 
+export function isRotating(secret: SecretFiles | undefined): boolean {
+  const rotation = rotationSchema.safeParse(parseJson(secretFile(secret, ROTATION_FILE) ?? '')).data;
+  return rotation !== undefined && rotation.step !== 'Idle';
+}
+
 export function storedKeysData({ keyring, rotation }: StoredKeys): Record<string, string> {
   return {
     [KEYRING_FILE]: toBase64(formatKeyring(keyring)),

@@ -71,7 +71,7 @@ async function admittingThroughout(change: Promise<unknown>): Promise<void> {
   }
 }
 
-test('both replicas admit pods and link to members, and one leads', async () => {
+test('both replicas link to members and one leads; pods are admitted while that one is replaced', async () => {
   const pods = await operatorPods();
   const ofEach = (series: RegExp) => Promise.all(pods.map((name) => operatorMetric(name, series)));
   const leading = await leader();
@@ -81,6 +81,8 @@ test('both replicas admit pods and link to members, and one leads', async () => 
   await operator('delete', 'pod', leading, '--wait=false');
   await admittingThroughout(operator('wait', `pod/${leading}`, '--for=delete'));
   expect(await leader()).not.toBe(leading);
+  const [follower] = pods.filter((name) => name !== leading);
+  expect(await operatorMetric(follower, /admissions_total.*admitted/)).toBeGreaterThan(0);
 });
 
 test('K8: pods are admitted all through an upgrade with a new CRD field and a rollback, and no key changes', async () => {

@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { RING, createLoadedRing, restartRing, underLoad, type Tally } from './support/loaded-ring.ts';
 import { pod } from './support/manifests.ts';
-import { leader, operator } from './support/release.ts';
+import { deploy, leader, operator } from './support/release.ts';
 import { expectConverged, useNamespace } from './support/use-namespace.ts';
 
 const RATE = 100;
@@ -18,8 +18,9 @@ function expectNothingLost(tally: Tally): void {
   expect(Math.min(tally.sent, tally.messages)).toBeGreaterThan(RATE);
 }
 
-test('R2: `kubectl rollout restart` under load fails no request, repeats none, and splits no room', async () => {
-  const tally = await underLoad(namespace, RATE, () => restartRing(namespace));
+test('R2: `kubectl rollout restart` under load, during `helm upgrade`, fails no request, repeats none, and splits no room', async () => {
+  const upgrade = () => deploy('upgrade', '--set-string=podLabels.upgraded=yes');
+  const tally = await underLoad(namespace, RATE, () => Promise.all([restartRing(namespace), upgrade()]));
   expectNothingLost(tally);
   expect(tally.moves, 'every room has moved').toBeGreaterThanOrEqual(30);
 });

@@ -6,7 +6,6 @@ const namespace = useNamespace();
 
 const self = (name: string) =>
   namespace.evaluate(name, `return (await fetch('http://127.0.0.1:7400/v1/self')).json();`, 'ringside');
-const sidecarLog = (name: string) => namespace.kubectl('logs', name, '--container=ringside');
 const whenReady = (name: string) =>
   namespace.kubectl('wait', `pod/${name}`, '--for=condition=Ready', '--timeout=90s');
 
@@ -17,7 +16,7 @@ beforeAll(async () => {
   await expectConverged(namespace, 'ring', 1);
 });
 
-test('K2: a Job that is a client completes without waiting out its grace period, and no key moves', async () => {
+test('K2: a Job that is a client completes within seconds, and no key moves', async () => {
   const moves = () => namespace.sidecarMetric('stays', /placement_changes_total|handoff_partitions_total/);
   const before = await moves();
   const script = `fetch(process.env.RINGSIDE_URL + '/v1/route/a/').then((reply) => reply.text()).then(console.log)`;
@@ -26,6 +25,8 @@ test('K2: a Job that is a client completes without waiting out its grace period,
   expect(await namespace.kubectl('logs', 'job/once', '--container=app')).toBe('stays\n');
   const [{ status }] = (await namespace.get('pods', '--selector=job-name=once')).items;
   expect(status.initContainerStatuses[0].state.terminated.exitCode, 'it was not killed').toBe(0);
+  const endOf = ([{ state }]) => Date.parse(state.terminated.finishedAt);
+  expect(endOf(status.initContainerStatuses) - endOf(status.containerStatuses)).toBeLessThanOrEqual(10_000);
   expect(await moves()).toBe(before);
 });
 
@@ -50,7 +51,11 @@ test.concurrent('K3: an app that calls its sidecar for 20 s after SIGTERM is ans
 });
 
 test.concurrent('an app that alone is restarted gives up its keys first, and then serves again', async () => {
-  const script = `process.on('SIGTERM', () => process.exit());
+  const script = `process.on('SIGTERM', async () => {
+      const metrics = await (await fetch('http://' + process.env.HOSTNAME + ':7402/metrics')).text();
+      console.log(metrics.match(/^ringside_handoff_partitions\\{.*/gm).join(' ').replace(/\\S+ (\\d+)/g, '$1'));
+      process.exit();
+    });
     let isSick = false;
     require('node:http').createServer(({ url }, response) => {
       isSick ||= url === '/sicken';
@@ -73,7 +78,8 @@ test.concurrent('an app that alone is restarted gives up its keys first, and the
     .poll(async () => (await namespace.get('pod', 'sickly')).status.containerStatuses[0].restartCount)
     .toBe(1);
   await expect.poll(() => self('sickly')).toMatchObject({ instance, serving: true });
-  expect(await sidecarLog('sickly')).toContain('its app is stopping');
+  const heldAtSigterm = await namespace.kubectl('logs', 'sickly', '--container=app', '--previous');
+  expect(heldAtSigterm).toBe('0 0 0\n');
 });
 
 test.concurrent("an app keeps its own preStop hook, and the sidecar's drains the member meanwhile", async () => {

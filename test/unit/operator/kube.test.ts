@@ -68,7 +68,7 @@ function inform(kube: KubeClient, namespaces?: string[]) {
   const running = informer.run(stopping.signal);
   onTestFinished(() => (stopping.abort(), running));
   const names = (group: string) => informer.group(group).map((item) => item.metadata.name);
-  return { changed, names };
+  return { informer, changed, names };
 }
 
 test('a call to a silent server ends at its deadline', async () => {
@@ -148,4 +148,17 @@ test("the list of one namespace leaves another's items in the cache", async () =
   const { kube } = await scripted(listOf, listOf, listOf);
   const { names } = inform(kube, ['east', 'west']);
   await expect.poll(() => names('one').sort(), { timeout: 10_000 }).toEqual(['east', 'west']);
+});
+
+test('a namespace that is forbidden keeps no other from being served', async () => {
+  const answer = (response) => {
+    const { url } = response.req;
+    if (url.includes('/gone/')) json(403, {})(response);
+    else if (!url.includes('watch')) page([])(response);
+  };
+  const { kube } = await scripted(answer, answer, answer);
+  const { informer } = inform(kube, ['gone', 'shop']);
+  expect(informer.isSettled).toBe(false);
+  await expect.poll(() => informer.isSettled, { timeout: 10_000 }).toBe(true);
+  expect([informer.hasListed('gone'), informer.hasListed('shop')]).toEqual([false, true]);
 });

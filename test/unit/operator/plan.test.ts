@@ -68,6 +68,13 @@ describe("a Cluster's objects", () => {
     ['deleted', () => undefined],
     ['emptied', (secret) => ({ ...secret, data: undefined })],
     ['damaged', (secret) => ({ ...secret, data: { ...secret.data, 'keyring.json': btoa('{') } })],
+    [
+      'given other keys',
+      (secret) => ({
+        ...secret,
+        data: { ...secret.data, 'keyring.json': btoa(JSON.stringify(generateKeyring())) },
+      }),
+    ],
   ])('get the same keys back when the Secret is %s, and the links stay meanwhile', ([, spoil]) => {
     const { secret } = healthy();
     const observed = healthy({ secret: spoil(secret), lastKeys: plan(healthy()).keys });
@@ -77,6 +84,12 @@ describe("a Cluster's objects", () => {
     );
     expect(plan(observed).links.keyring).toEqual(KEYRING);
     expect(conditionOf('Ready', observed).status).toBe('True');
+  });
+
+  test('keep keys that the members have, though this replica last saw others', () => {
+    const lastKeys = { ...plan(healthy()).keys, keyring: generateKeyring() };
+    expect(writeTo('Secret', healthy({ lastKeys }))).toBeUndefined();
+    expect(plan(healthy({ lastKeys })).links.keyring).toEqual(KEYRING);
   });
 
   test.for(['keyring.json', 'rotation.json'])('never touch a %s of a later release', (file) => {

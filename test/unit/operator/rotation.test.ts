@@ -5,7 +5,7 @@ import { planCluster } from '../../../operator/reconciler/plan.ts';
 import { formatKeyring, generateKeyring } from '../../../sidecar/crypto/keyring.ts';
 import { KEYRING, NOW_MS, aPod, healthy, metadata, patched, reporting, reports } from './objects.ts';
 
-/** Three members, whose kubelets refresh their keyrings only when told to. Each reconcile is a new operator's. */
+/** Three members, whose kubelets refresh their keyrings only when told to. */
 class World {
   observed = healthy();
   nowMs = NOW_MS;
@@ -53,6 +53,7 @@ class World {
       ),
     );
     const plan = planCluster(observed, this.nowMs, generateKeyring());
+    observed.lastKeys = plan.keys;
     for (const { verb, resource, object, operations, annotations, notices = [] } of plan.writes) {
       if (verb === 'annotate') object.metadata.annotations = annotations;
       else observed[resource.kind.toLowerCase()] = patched(object, operations);
@@ -143,11 +144,13 @@ test('a member that lags is named and nudged ever more rarely; no time makes the
 
 test.for([
   ['that is starting', { ...aPod('d'), status: {} }, ['d']],
-  ['that is stopping', aPod('d', { deletionTimestamp: '2030-01-01T00:00:00Z' }), ['d']],
+  ['that is stopping', aPod('d', { deletionTimestamp: '2030-01-01T00:00:00Z' }), []],
+  ['that is newer than the step', aPod('d', { creationTimestamp: '2030-01-01T00:00:11Z' }), []],
+  ['that may be older', aPod('d', { creationTimestamp: '2030-01-01T00:00:01Z' }), ['d']],
   ['with no node', { ...aPod('d'), spec: { initContainers: [{ name: 'ringside' }] }, status: {} }, []],
   ['with no sidecar', { ...aPod('d'), spec: { nodeName: 'node' } }, []],
   ['that has finished', { ...aPod('d'), status: { phase: 'Succeeded' } }, []],
-])('a step waits for a silent pod %s only if it may hold keys', ([, pod, lagging]) => {
+])('a step waits for a silent pod %s only if it may serve with earlier keys', ([, pod, lagging]) => {
   const world = new World();
   world.observed.pods.push(pod);
   world.request('1');
@@ -206,7 +209,11 @@ describe("a user's own Secret", () => {
     expect(world.stuck).toMatchObject({ status: 'True', message: expect.stringContaining(cause) });
     expect(JSON.stringify(world.status)).not.toContain('hunter2');
 
-    const { writes } = planCluster({ ...world.observed, secret: undefined }, NOW_MS, generateKeyring());
+    const { writes } = planCluster(
+      { ...world.observed, secret: undefined, lastKeys: undefined },
+      NOW_MS,
+      generateKeyring(),
+    );
     expect(writes.map(({ resource }) => resource.kind)).toEqual(['Cluster']);
     expect(writes[0].operations[0].value.conditions[0]).toMatchObject({ reason: 'InvalidKeyring' });
   });

@@ -9,7 +9,7 @@ metadata:
   annotations:
     helm.sh/hook: test
     {{- /* `helm uninstall` deletes no hook, but an older Helm would delete this one before `--logs` had read it. */}}
-    {{- if semverCompare ">=4.1.0-0" .Capabilities.HelmVersion.Version }}
+    {{- if semverCompare ">=4.2.0-0" .Capabilities.HelmVersion.Version }}
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded,hook-failed
     {{- else }}
     helm.sh/hook-delete-policy: before-hook-creation
