@@ -110,7 +110,7 @@ test('a check that the caller has no right to make is skipped, not passed', asyn
   expect(lines).toContainEqual(expect.stringMatching(/^skipped admission: Not permitted/));
 });
 
-test('beside another CRD whose plural is `clusters`, each kind is still found, and the check warns', async () => {
+test('K9: beside another CRD whose plural is `clusters`, each kind is still found, and the check warns', async () => {
   const group = 'databases.example.com';
   const version = {
     name: 'v1',

@@ -2,9 +2,10 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { helm, kubectl } from './support/commands.ts';
+import { helm, kubectl, run } from './support/commands.ts';
 import { cluster, pod } from './support/manifests.ts';
 import {
+  IMAGE,
   OPERATOR_NAMESPACE,
   RELEASE,
   WRITES,
@@ -150,7 +151,6 @@ test.for([
 });
 
 test('limited to one namespace, it has no rights and injects nothing in another', async () => {
-  onTestFinished(() => deploy('upgrade', '--reset-values'));
   await deploy('upgrade', `--set=watchNamespaces={${namespace.name}},networkPolicy.enabled=true`);
   await expect.poll(operatorPods).toHaveLength(2);
   expect(await canOperator('get', 'secrets', namespace.name)).toBe(true);
@@ -158,6 +158,17 @@ test('limited to one namespace, it has no rights and injects nothing in another'
   expect((await admit()).initContainers).toHaveLength(1);
   expect((await admit(elsewhere)).initContainers).toBeUndefined();
   await namespace.rotate('lasting');
+});
+
+test('without the webhook, a pod from `ringside inject` joins', async () => {
+  onTestFinished(() => deploy('upgrade', '--reset-values'));
+  await deploy('upgrade', '--set=webhook.enabled=false');
+  expect((await admit()).initContainers).toBeUndefined();
+  const manifest = JSON.stringify(pod('by-hand', 'lasting'));
+  await namespace.apply(
+    await run(process.execPath, ['dist/ringside.js', 'inject', `--image=${IMAGE}`], manifest),
+  );
+  await expectConverged(namespace, 'lasting', 3);
 });
 
 test('Helm refuses a misspelt value', async () => {

@@ -30,7 +30,9 @@ test('K2: a Job that is a client completes within seconds, and no key moves', as
   expect(await moves()).toBe(before);
 });
 
-test.concurrent('K3: an app that calls its sidecar for 20 s after SIGTERM is answered throughout, by another pod', async () => {
+test.concurrent('K3: an app that calls its sidecar for 20 s after SIGTERM is answered throughout, by another pod', async ({
+  expect,
+}) => {
   const script = `require('node:http').createServer((_, response) => response.end('itself')).listen(8080);
     process.on('SIGTERM', async () => {
       const answers = new Set();
@@ -50,7 +52,9 @@ test.concurrent('K3: an app that calls its sidecar for 20 s after SIGTERM is ans
   expect(await log).toBe('other\n');
 });
 
-test.concurrent('an app that alone is restarted gives up its keys first, and then serves again', async () => {
+test.concurrent('an app that alone is restarted gives up its keys first, and then serves again', async ({
+  expect,
+}) => {
   const script = `process.on('SIGTERM', async () => {
       const metrics = await (await fetch('http://' + process.env.HOSTNAME + ':7402/metrics')).text();
       console.log(metrics.match(/^ringside_handoff_partitions\\{.*/gm).join(' ').replace(/\\S+ (\\d+)/g, '$1'));
@@ -82,7 +86,9 @@ test.concurrent('an app that alone is restarted gives up its keys first, and the
   expect(heldAtSigterm).toBe('0 0 0\n');
 });
 
-test.concurrent("an app keeps its own preStop hook, and the sidecar's drains the member meanwhile", async () => {
+test.concurrent("an app keeps its own preStop hook, and the sidecar's drains the member meanwhile", async ({
+  expect,
+}) => {
   const wait = 'until [ -e /tmp/go ]; do sleep 0.2; done';
   const lifecycle = { preStop: { exec: { command: ['sh', '-c', wait] } } };
   const spec = { terminationGracePeriodSeconds: 120 };

@@ -34,6 +34,7 @@ createServer(async ({ url }, response) => {
 function start(rate) {
   witness = new Witness();
   const agent = new Agent({ keepAlive: true });
+  const lastUsedAtMs = new WeakMap();
   const tally = { sent: 0, messages: 0, slowestMs: 0, failures: [] };
   const startedAtMs = performance.now();
   let untilMs = startedAtMs + LONGEST_MS;
@@ -43,10 +44,14 @@ function start(rate) {
     const sentAtMs = performance.now();
     const options = { agent, method: id % 4 === 0 ? 'GET' : 'POST', headers: { 'Request-Id': id } };
     const outgoing = request(`http://${RING}/docs/key-${id % 500}`, options);
-    const [response] = await once(
-      outgoing.end(options.method === 'GET' ? undefined : 'x'.repeat(id % 4000)),
-      'response',
-    );
+    outgoing.end(options.method === 'GET' ? undefined : 'x'.repeat(id % 4000));
+    const [response] = await once(outgoing, 'response').catch(({ message }) => {
+      const idleMs = Math.round(sentAtMs - lastUsedAtMs.get(outgoing.socket));
+      throw new Error(
+        outgoing.reusedSocket ? `${message}, on a connection that had been idle for ${idleMs} ms` : message,
+      );
+    });
+    lastUsedAtMs.set(outgoing.socket, performance.now());
     const text = (await response.toArray()).join('');
     if (text !== 'done') throw new Error(text);
     tally.slowestMs = Math.max(tally.slowestMs, Math.round(performance.now() - sentAtMs));

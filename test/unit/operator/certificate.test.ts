@@ -6,6 +6,7 @@ import { OwnObjects } from '../../../operator/kube/own-objects.ts';
 import { SECRETS, WEBHOOK_CONFIGURATIONS } from '../../../operator/kube/resources.ts';
 import { CertificateKeeper } from '../../../operator/webhook/certificate-keeper.ts';
 import { certificateFault, expiresAtMs, issueCertificate } from '../../../operator/webhook/certificate.ts';
+import { ProvidedCertificate } from '../../../operator/webhook/provided-certificate.ts';
 import { WebhookServer } from '../../../operator/webhook/server.ts';
 import { createLogger } from '../../../sidecar/telemetry/logger.ts';
 import { Metrics } from '../../../sidecar/telemetry/metrics.ts';
@@ -56,6 +57,30 @@ test('the webhook serves a client that trusts the authority, and outlives bad re
     status: 200,
     body: { kind: 'AdmissionReview', response: { uid: 'u', allowed: false, status: { message: 'no' } } },
   });
+});
+
+test('a certificate that somebody else keeps is awaited, followed and never written; a bad one replaces no good one', async () => {
+  const kube = new MemoryKube();
+  const webhook = new WebhookServer({});
+  const source = new ProvidedCertificate(new OwnObjects(kube, 'shop', undefined), 'tls', (pair) =>
+    webhook.serve(pair),
+  );
+  const store = ({ cert, key }) =>
+    kube.put(SECRETS, { metadata: metadata('tls'), data: { 'tls.crt': btoa(cert), 'tls.key': btoa(key) } });
+  await expect(source.run()).rejects.toThrow('shop/tls has no tls.crt');
+  expect(source.isTrusted).toBe(false);
+  const [first, second] = [
+    await issueCertificate(HOST, Date.now(), DAY_MS),
+    await issueCertificate(HOST, Date.now(), DAY_MS),
+  ];
+  for (const pair of [first, second]) {
+    store(pair);
+    await source.run();
+  }
+  store({ ...first, key: second.key });
+  await expect(source.run()).rejects.toThrow('mismatch');
+  expect(source).toMatchObject({ isTrusted: true, served: { cert: second.cert } });
+  expect(kube.writes).toEqual([]);
 });
 
 describe('the keeper', () => {
