@@ -12,7 +12,7 @@ import { registerLedgerMetrics } from './ledger/metrics.ts';
 /** What the gauges show. Each is asked at a scrape. */
 interface Gauges {
   clusters(): Cluster[];
-  caches(): { plural: string; ageMs: number | undefined }[];
+  caches(): { plural: string; ageMs: number }[];
   isLeader(): boolean;
   queueDepth(): number;
   linkCount(): number;
@@ -28,7 +28,7 @@ export interface OperatorMetrics {
 }
 
 export function registerOperatorMetrics(metrics: Metrics): OperatorMetrics {
-  return {
+  const made: OperatorMetrics = {
     reconciles: metrics.counter(
       'operator_reconciles_total',
       'Reconciles of a Cluster, by result: done, conflict or error.',
@@ -55,6 +55,10 @@ export function registerOperatorMetrics(metrics: Metrics): OperatorMetrics {
       ['written', 'dropped', 'failed'],
     ),
   };
+  // A rate cannot show the first rise of a series that did not exist before it.
+  for (const result of ['done', 'conflict', 'error']) made.reconciles.inc({ result }, 0);
+  for (const result of ['admitted', 'refused', 'error']) made.admissions.inc({ result }, 0);
+  return made;
 }
 
 export function registerOperatorGauges(metrics: Metrics, gauges: Gauges): void {
@@ -71,9 +75,7 @@ export function registerOperatorGauges(metrics: Metrics, gauges: Gauges): void {
     'Time since the API server last showed a cache to be current. Under 60 when all is well.',
     ['resource'],
     (report) => {
-      for (const { plural, ageMs } of gauges.caches()) {
-        if (ageMs !== undefined) report(ageMs / 1000, { resource: plural });
-      }
+      for (const { plural, ageMs } of gauges.caches()) report(ageMs / 1000, { resource: plural });
     },
   );
   metrics.gauge(

@@ -2,9 +2,10 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { helm, kubectl } from './support/commands.ts';
+import { helm, kubectl, run } from './support/commands.ts';
 import { cluster, pod } from './support/manifests.ts';
 import {
+  IMAGE,
   OPERATOR_NAMESPACE,
   RELEASE,
   WRITES,
@@ -71,7 +72,7 @@ async function admittingThroughout(change: Promise<unknown>): Promise<void> {
   }
 }
 
-test('both replicas admit pods and link to members, and one leads', async () => {
+test('both replicas link to members and one leads; pods are admitted while that one is replaced', async () => {
   const pods = await operatorPods();
   const ofEach = (series: RegExp) => Promise.all(pods.map((name) => operatorMetric(name, series)));
   const leading = await leader();
@@ -81,6 +82,8 @@ test('both replicas admit pods and link to members, and one leads', async () => 
   await operator('delete', 'pod', leading, '--wait=false');
   await admittingThroughout(operator('wait', `pod/${leading}`, '--for=delete'));
   expect(await leader()).not.toBe(leading);
+  const [follower] = pods.filter((name) => name !== leading);
+  expect(await operatorMetric(follower, /admissions_total.*admitted/)).toBeGreaterThan(0);
 });
 
 test('K8: pods are admitted all through an upgrade with a new CRD field and a rollback, and no key changes', async () => {
@@ -148,7 +151,6 @@ test.for([
 });
 
 test('limited to one namespace, it has no rights and injects nothing in another', async () => {
-  onTestFinished(() => deploy('upgrade', '--reset-values'));
   await deploy('upgrade', `--set=watchNamespaces={${namespace.name}},networkPolicy.enabled=true`);
   await expect.poll(operatorPods).toHaveLength(2);
   expect(await canOperator('get', 'secrets', namespace.name)).toBe(true);
@@ -156,6 +158,17 @@ test('limited to one namespace, it has no rights and injects nothing in another'
   expect((await admit()).initContainers).toHaveLength(1);
   expect((await admit(elsewhere)).initContainers).toBeUndefined();
   await namespace.rotate('lasting');
+});
+
+test('without the webhook, a pod from `ringside inject` joins', async () => {
+  onTestFinished(() => deploy('upgrade', '--reset-values'));
+  await deploy('upgrade', '--set=webhook.enabled=false');
+  expect((await admit()).initContainers).toBeUndefined();
+  const manifest = JSON.stringify(pod('by-hand', 'lasting'));
+  await namespace.apply(
+    await run(process.execPath, ['dist/ringside.js', 'inject', `--image=${IMAGE}`], manifest),
+  );
+  await expectConverged(namespace, 'lasting', 3);
 });
 
 test('Helm refuses a misspelt value', async () => {
