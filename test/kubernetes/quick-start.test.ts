@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { Process } from '../support/process.ts';
+import { Forwards } from './support/forwards.ts';
 import { pod } from './support/manifests.ts';
 import { DEFAULT_IMAGE, IMAGE, OPERATOR_PODS, operator, withOperatorStopped } from './support/release.ts';
 import { expectConverged, useNamespace } from './support/use-namespace.ts';
@@ -73,16 +73,9 @@ test('`ringside members` works in the sidecar container', async () => {
 });
 
 test('the ring page, and the stream that feeds it, work through `kubectl port-forward`', async () => {
-  const forward = new Process([
-    'kubectl',
-    'port-forward',
-    `--namespace=${namespace.name}`,
-    'deploy/counter',
-    ':7400',
-  ]);
-  onTestFinished(() => forward.end());
-  await expect.poll(() => forward.stdout).toContain('Forwarding from');
-  const origin = `http://localhost:${/:(\d+)/.exec(forward.stdout)[1]}`;
+  const forwards = new Forwards(namespace);
+  onTestFinished(() => forwards.close());
+  const origin = await forwards.open('deploy/counter');
   expect(await (await fetch(origin)).text()).toContain('Who owns a key?');
   const headers = { Origin: origin, 'Sec-Fetch-Site': 'same-origin' };
   const reader = (await fetch(`${origin}/v1/events`, { headers })).body.getReader();
