@@ -8,6 +8,8 @@ import { startTraffic } from '../support/traffic.ts';
 import { echoWebSockets, openWebSocket } from '../support/websockets.ts';
 
 const LEASE_MS = 2000;
+/** So that every hand-off finds requests in hand. */
+const WORK_MS = 20;
 
 const named = ({ events }, name) => events.filter(({ event }) => event === name).map(({ data }) => data);
 const fenceOf = ({ json }) => Number(json.headers['ringside-fence']);
@@ -66,15 +68,12 @@ test('the watch on fences sees one that falls, one that is shared and one that i
   expect(watch.faults).toHaveLength(3);
 });
 
-test('an idle ring writes nothing; a paused owner delivers nothing on waking; a killed one is replaced', async () => {
-  const { cluster } = await startRing(3, LEASE_MS, { probeInterval: '250ms', probeTimeout: '200ms' });
+test('an owner that was paused past its lease delivers nothing on waking, and a killed one is waited out', async () => {
+  const { cluster } = await startRing(3, LEASE_MS, { profile: 'local' });
   const [caller, victim, third] = cluster.members;
   const key = await caller.keyOf(victim);
   const stream = await subscribe(victim.url, '/v1/ownership');
-  const writes = await total(cluster.members, 'view_changes_total');
-  await expect.poll(() => named(stream, 'lease').length).toBeGreaterThan(3);
-  expect(await total(cluster.members, 'view_changes_total')).toBe(writes);
-  expect(named(stream, 'lease').at(-1).validUntil - Date.now()).toBeLessThanOrEqual(LEASE_MS);
+  await expect.poll(() => named(stream, 'lease')).not.toEqual([]);
 
   const before = await caller.route(key, '/', { headers: { 'Ringside-Fence': '999999' } });
   const partition = Number(before.json.headers['ringside-partition']);
@@ -115,10 +114,17 @@ test('an idle ring writes nothing; a paused owner delivers nothing on waking; a 
   expect(fenceOf(replaced)).toBeGreaterThan(fenceOf(after));
 });
 
-test('with the ledger down, members refuse with a typed error, stay ready, and serve again after it', async () => {
+test('an idle ring writes nothing; with the ledger down it refuses with a typed error, and stays ready', async () => {
   const { cluster, path } = await startRing(2);
   const [caller, owner] = cluster.members;
   const key = await caller.keyOf(owner);
+  const stream = await subscribe(owner.url, '/v1/ownership');
+  const writes = await total(cluster.members, 'ledger_calls_total{operation="put"');
+  expect(writes).toBeGreaterThan(0);
+  await expect.poll(() => named(stream, 'lease').length).toBeGreaterThan(3);
+  expect(await total(cluster.members, 'ledger_calls_total{operation="put"')).toBe(writes);
+  expect(named(stream, 'lease').at(-1).validUntil - Date.now()).toBeLessThanOrEqual(LEASE_MS);
+
   const before = await caller.route(key);
   owner.app.handle = () => {};
   const inHand = caller.route(key, '/', { method: 'POST' });
@@ -159,14 +165,14 @@ test('R1, R2: a new owner waits for a slow handler, and a rollout fails no reque
     app.handle = (request, response) => {
       watch.note(app.name, request.headers);
       if (request.url === '/slow') slow.push(response);
-      else app.describe(request, response);
+      else setTimeout(() => app.describe(request, response), WORK_MS);
     };
   };
   const serving = [...cluster.members];
   for (const { app } of serving) instrument(app);
   const client = await cluster.add({ rings: '', app: undefined });
   await settle(cluster.members, serving);
-  const traffic = startTraffic([client], keysOf(40), { connections: 2 });
+  const traffic = startTraffic([client], keysOf(40), { connections: 4 });
 
   for (let round = 0; round < 2; round++) {
     const app = cluster.newApp(`m${cluster.members.length}`);
