@@ -66,7 +66,7 @@ test("a stored Cluster may have a later release's fields, and may have lost a ri
     'rings.0.novel',
     'store',
   ]);
-  await expect(load({}, {}, stored.replace('uid', 'name'))).rejects.toThrow('unknown field "lease"');
+  await expect(load({}, {}, stored.replace('uid', 'name'))).rejects.toThrow('unknown field "novel"');
 });
 
 test("a client does not take the Cluster's app for its own", async () => {
