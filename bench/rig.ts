@@ -14,6 +14,8 @@ import { formatKeyring, generateKeyring } from '../sidecar/crypto/keyring.ts';
 const FIRST_PORT = 19_000;
 const PATIENCE_MS = 30_000;
 
+export type Flags = Record<string, string | number>;
+
 export interface Sidecar {
   process: ChildProcess;
   port: number;
@@ -74,7 +76,7 @@ export class Rig {
   }
 
   /** `ringside sidecar`, with no option for Node. */
-  sidecar(flags: Record<string, string | number>): Sidecar {
+  sidecar(flags: Flags): Sidecar {
     const [port, peerPort] = [this.port(), this.port()];
     const all = {
       keyring: join(this.folder, 'keyring.json'),
@@ -141,6 +143,12 @@ export function quantile(values: number[], share: number): number {
     values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * share))] ?? NaN
   );
 }
+
+export const seconds = (ms: number): string => `${(ms / 1000).toFixed(2)} s`;
+
+/** The median and the worst. */
+export const spread = (timesMs: number[]): string[] =>
+  [0.5, 1].map((share) => seconds(quantile(timesMs, share)));
 
 /** The parts that the command line names, or else all but the `optional` ones. */
 export function chooseParts<Part>(all: Record<string, Part>, optional: string[] = []): Part[] {

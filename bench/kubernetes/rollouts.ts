@@ -1,10 +1,16 @@
-import { RING, createLoadedRing, restartRing, underLoad } from '../../test/kubernetes/support/loaded-ring.ts';
+import {
+  RING,
+  createLoadedRing,
+  restartRing,
+  underLoad,
+  type Tally,
+} from '../../test/kubernetes/support/loaded-ring.ts';
 import type { Namespace } from '../../test/kubernetes/support/namespace.ts';
 import { deploy } from '../../test/kubernetes/support/release.ts';
 import { printTable } from '../rig.ts';
 
 const PODS = 5;
-const RATE = 500;
+export const RATE = 500;
 
 export async function rollouts(namespace: Namespace): Promise<void> {
   await createLoadedRing(namespace, PODS);
@@ -16,19 +22,21 @@ export async function rollouts(namespace: Namespace): Promise<void> {
     '`helm upgrade`': upgrade,
     'All three at once': () => Promise.all([restart(), namespace.rotate(RING), upgrade()]),
   };
-  const rows = [];
-  for (const [name, change] of Object.entries(changes)) {
-    const { sent, failed, failures, duplicates, moves, overlaps, slowestMs } = await underLoad(
-      namespace,
-      RATE,
-      change,
-    );
-    for (const trouble of [...failures, ...overlaps]) console.error(trouble);
-    rows.push([name, sent, failed, duplicates, moves, overlaps.length, `${slowestMs} ms`]);
-  }
+  const tallies: Record<string, Tally> = {};
+  for (const [name, change] of Object.entries(changes))
+    tallies[name] = await underLoad(namespace, RATE, change);
+  tabulate(tallies);
+}
+
+export function tabulate(tallies: Record<string, Tally>): void {
+  const rows = Object.entries(tallies).map(([name, tally]) => {
+    const { sent, failed, failures, duplicates, moves, overlaps, slowestMs } = tally;
+    for (const trouble of [...failures, ...overlaps]) console.error(`${name}: ${trouble}`);
+    return [name, sent, failed, duplicates, moves, overlaps.length, `${slowestMs} ms`];
+  });
   printTable(
     [
-      `${PODS} pods, ${RATE} requests/s`,
+      `At ${RATE} requests/s`,
       'Requests',
       'Failed',
       'Duplicated',

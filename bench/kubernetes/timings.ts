@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cluster, pod, workload } from '../../test/kubernetes/support/manifests.ts';
 import type { Namespace } from '../../test/kubernetes/support/namespace.ts';
-import { printTable, quantile } from '../rig.ts';
+import { printTable, quantile, seconds, spread } from '../rig.ts';
 import { Watch } from './watch.ts';
 
 const STARTS = 15;
@@ -12,9 +12,6 @@ const ROTATIONS = 5;
 const APP = `console.log(Date.now());
   process.on('SIGTERM', () => process.exit());
   require('node:http').createServer((_, response) => response.end()).listen(8080);`;
-
-const seconds = (ms: number): string => `${(ms / 1000).toFixed(2)} s`;
-const spread = (timesMs: number[]): string[] => [0.5, 1].map((share) => seconds(quantile(timesMs, share)));
 
 async function createRing(namespace: Namespace, size: number): Promise<void> {
   await namespace.apply(cluster('ring', { app: { port: 8080 }, sidecar: { shutdownDelay: '0s' } }));

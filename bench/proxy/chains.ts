@@ -2,7 +2,7 @@
 import { execFileSync, type ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { untilOpen, untilOwners, type Rig } from '../rig.ts';
+import { untilOpen, untilOwners, type Flags, type Rig } from '../rig.ts';
 
 export interface Chain {
   name: string;
@@ -12,9 +12,9 @@ export interface Chain {
 }
 
 /** The first member is a client, so that every key is at the other. */
-export async function ringside(rig: Rig, appPort: number): Promise<Chain> {
-  const owner = rig.sidecar({ app: `http://127.0.0.1:${appPort}` });
-  const caller = rig.sidecar({ rings: '', seeds: owner.seed });
+export async function ringside(rig: Rig, appPort: number, flags: Flags = {}): Promise<Chain> {
+  const owner = rig.sidecar({ ...flags, app: `http://127.0.0.1:${appPort}` });
+  const caller = rig.sidecar({ ...flags, rings: '', seeds: owner.seed });
   await untilOwners(caller, 1);
   return { name: 'Ringside', port: caller.port, hops: [caller.process, owner.process] };
 }

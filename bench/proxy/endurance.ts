@@ -4,7 +4,16 @@ import { Agent, request, type IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WebSocket } from 'ws';
-import { memoryMiB, printTable, stop, until, untilOwners, type Rig, type Sidecar } from '../rig.ts';
+import {
+  memoryMiB,
+  printTable,
+  stop,
+  until,
+  untilOwners,
+  type Flags,
+  type Rig,
+  type Sidecar,
+} from '../rig.ts';
 import { ringside } from './chains.ts';
 import { openWebSocket, pace } from './loads.ts';
 
@@ -12,7 +21,7 @@ const IDLE_WEBSOCKETS = 10_000;
 const ROLLOUT_MEMBERS = 5;
 const QUIET_MS = 10.5 * 60_000;
 
-async function send(
+export async function send(
   port: number,
   path: string,
   key: string,
@@ -66,12 +75,13 @@ export async function memory(rig: Rig): Promise<void> {
 }
 
 /** Each member is replaced as a Deployment would replace it, and its app is killed as soon as it has left. */
-export async function rollout(rig: Rig): Promise<void> {
+export async function rollout(rig: Rig, flags: Flags = {}): Promise<void> {
   const journal = rig.write('journal', '');
   const pods: { sidecar: Sidecar; app: Sidecar['process']; calls: number }[] = [];
   const addPod = async (): Promise<void> => {
     const app = await rig.serve('app', journal);
     const sidecar = rig.sidecar({
+      ...flags,
       app: `http://127.0.0.1:${app.port}`,
       seeds: pods.map((pod) => pod.sidecar.seed).join(),
     });

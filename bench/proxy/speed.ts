@@ -11,23 +11,30 @@ interface Figure {
 }
 
 /** The chains take turns, after one round that is not counted. Each gets its median round. */
-async function compare(chains: Chain[], load: (port: number) => Promise<Run>): Promise<Figure[]> {
+export async function compare(
+  chains: Chain[],
+  load: (port: number) => Promise<Run>,
+  count = ROUNDS,
+): Promise<Figure[]> {
   const rounds = chains.map((): Figure[] => []);
-  for (let round = 0; round <= ROUNDS; round++) {
+  for (let round = 0; round <= count; round++) {
     for (const [index, { port, hops }] of chains.entries()) {
       const usedUs = (): number => hops.reduce((sum, hop) => sum + cpuUs(hop), 0);
       const beforeUs = usedUs();
-      const { count, seconds } = await load(port);
+      const run = await load(port);
       if (round > 0)
-        rounds[index]?.push({ perSecond: count / seconds, cpuUsEach: (usedUs() - beforeUs) / count });
+        rounds[index]?.push({
+          perSecond: run.count / run.seconds,
+          cpuUsEach: (usedUs() - beforeUs) / run.count,
+        });
     }
   }
-  return rounds.flatMap((figures) => figures.sort((a, b) => a.perSecond - b.perSecond)[ROUNDS >> 1] ?? []);
+  return rounds.flatMap((figures) => figures.sort((a, b) => a.perSecond - b.perSecond)[count >> 1] ?? []);
 }
 
-const show = (figure?: Figure): string =>
+export const show = (figure?: Figure): string =>
   figure ? `${Math.round(figure.perSecond).toLocaleString('en')} (${figure.cpuUsEach.toFixed(0)} µs)` : '-';
-const ratio = (ours?: Figure, theirs?: Figure): string =>
+export const ratio = (ours?: Figure, theirs?: Figure): string =>
   ours && theirs ? (ours.perSecond / theirs.perSecond).toFixed(2) : '-';
 
 export async function throughput(rig: Rig): Promise<void> {

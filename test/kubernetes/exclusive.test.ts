@@ -75,7 +75,6 @@ beforeAll(async () => {
     }
     await Promise.all(calls);
   })();
-  await expectAllWell();
 });
 
 afterAll(async () => {
@@ -83,6 +82,8 @@ afterAll(async () => {
   await Promise.all([routing, clients?.stop()]);
   await forwards.close();
 });
+
+test('every pod serves its share, and locks are granted', () => expectAllWell());
 
 test.runIf(IS_ON_THE_NODE)('a pod that is cut off refuses, and the others take its keys', async () => {
   const addresses = (text: string) => text.split(' ');

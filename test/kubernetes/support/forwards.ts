@@ -28,7 +28,7 @@ export class Forwards {
     await vi.waitFor(() => expect(process.stdout).toMatch(/Forwarding from 127.0.0.1:\d+ /), {
       timeout: 30_000,
     });
-    const url = `http://${/127.0.0.1:\d+/.exec(process.stdout)}`;
+    const url = `http://${/127.0.0.1:\d+/.exec(process.stdout)?.[0]}`;
     const earlier = this.#byPod.get(pod);
     this.#byPod.set(pod, { process, url });
     await earlier?.process.end();

@@ -21,8 +21,8 @@ export interface Tally {
   overlaps: string[];
 }
 
-/** With default settings throughout: the strategy, the grace period and the Cluster's. */
-export async function createLoadedRing(namespace: Namespace, size: number): Promise<void> {
+/** With default settings throughout: the strategy, the grace period and, but for `spec`, the Cluster's. */
+export async function createLoadedRing(namespace: Namespace, size: number, spec: object = {}): Promise<void> {
   const data = { 'app.cjs': await bundled('app.mjs'), 'driver.cjs': await bundled('driver.mjs') };
   await namespace.apply(
     { apiVersion: 'v1', kind: 'ConfigMap', metadata: { name: 'code' }, data },
@@ -37,7 +37,7 @@ export async function createLoadedRing(namespace: Namespace, size: number): Prom
   await namespace.apply(pod('driver', undefined, { ...running('driver.cjs'), labels: { role: 'driver' } }));
   await namespace.kubectl('wait', 'pod/driver', '--for=condition=Ready', '--timeout=60s');
   await namespace.apply(
-    cluster(RING, { app: { port: 8080 }, ingress: { keyFrom: [{ path: '/docs/:key' }] } }),
+    cluster(RING, { ...spec, app: { port: 8080 }, ingress: { keyFrom: [{ path: '/docs/:key' }] } }),
   );
   await namespace.apply(workload('Deployment', RING, size, running('app.cjs')));
   await namespace.kubectl('rollout', 'status', `deployment/${RING}`, '--timeout=140s');
