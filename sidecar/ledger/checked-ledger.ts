@@ -3,7 +3,7 @@ import { messageOf } from '../errors/user-error.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Counter, Histogram, Metrics } from '../telemetry/metrics.ts';
 import { ThrottledLog } from '../telemetry/throttled-log.ts';
-import { CALL_TIMEOUT_MS, NeverReached, unavailable, within, type Backend } from './backend.ts';
+import { CALL_TIMEOUT_MS, NeverReached, orOnAbort, unavailable, within, type Backend } from './backend.ts';
 import { checkKey, checkPrefix, checkPut, isVersion } from './checks.ts';
 import {
   MAX_PAGE_ITEMS,
@@ -31,6 +31,7 @@ export class CheckedLedger implements Ledger {
   readonly #seconds: Histogram<'operation'>;
   readonly #resyncs: Counter;
   #backend: Promise<Backend> | undefined;
+  #loaded: Backend | undefined;
   #calls = 0;
   #watches = 0;
 
@@ -137,9 +138,9 @@ export class CheckedLedger implements Ledger {
     try {
       if (++this.#calls > MAX_CALLS && key !== VIEW_KEY)
         throw new Problem('overloaded', `this member has ${MAX_CALLS} calls to the ledger in flight`);
-      const backend = await this.#load();
-      const answer = await within(CALL_TIMEOUT_MS, options?.signal, (signal) => {
-        if (signal.aborted) throw unavailable('time ran out before the ledger was asked');
+      const answer = await within(CALL_TIMEOUT_MS, options?.signal, async (signal) => {
+        const backend = this.#loaded ?? (await orOnAbort(this.#load(), signal, () => undefined));
+        if (!backend || signal.aborted) throw unavailable('time ran out before the ledger could be asked');
         return run(backend, signal);
       });
       result = answer && 'outcome' in answer ? answer.outcome : 'done';
@@ -158,10 +159,13 @@ export class CheckedLedger implements Ledger {
 
   /** A failure is not remembered: a folder or a file may be there next time. */
   #load(): Promise<Backend> {
-    this.#backend ??= this.#open().catch((error: unknown) => {
-      this.#backend = undefined;
-      throw unavailable(messageOf(error));
-    });
+    this.#backend ??= this.#open().then(
+      (backend) => (this.#loaded = backend),
+      (error: unknown) => {
+        this.#backend = undefined;
+        throw unavailable(messageOf(error));
+      },
+    );
     return this.#backend;
   }
 }

@@ -34,7 +34,9 @@ async function openBackend({ settings, links }: LedgerOptions): Promise<Backend>
       return new EtcdBackend(cluster, endpoints, ledgerSecret);
     }
     case 'kubernetes': {
-      const { OperatorBackend } = await import('./kubernetes/operator-backend.ts');
+      const { OperatorBackend, awaitOperator } = await import('./kubernetes/operator-backend.ts');
+      // Only the injector sets this token, so an operator is about to dial.
+      if (settings.hookToken !== undefined) await awaitOperator(links);
       return new OperatorBackend(links);
     }
   }

@@ -32,6 +32,9 @@ describe('ringside dev', () => {
       counts.push((await call(each, '/', { headers: { 'Ringside-Key': key } })).json.count);
     expect(counts).toEqual([1, 2, 3]);
 
+    await fetch(`${rows[0][2]}/v1/records/greeting`, { method: 'PUT', body: 'from one ledger' });
+    expect(await (await fetch(`${rows[2][2]}/v1/records/greeting`)).text()).toBe('from one ledger');
+
     expect(await dev.end('SIGINT')).toBe(0);
     expect(rows.filter((row) => isAlive(Number(row[4])))).toEqual([]);
     for (const row of rows)

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type { Link } from '../../transport/link.ts';
 import type { Links } from '../../transport/links.ts';
 import { CALL_TIMEOUT_MS, NeverReached, unavailable, within, type Backend } from '../backend.ts';
@@ -7,11 +8,24 @@ import { OperatorCall } from './operator-call.ts';
 import { WATCH_HEARTBEAT_MS, type Reply, type Request } from './protocol.ts';
 
 const SILENCE_MS = WATCH_HEARTBEAT_MS + CALL_TIMEOUT_MS;
+/** Inside the deadline of the call that waits, so that it can still say what is missing. */
+const FIRST_LINK_MS = CALL_TIMEOUT_MS - 500;
 const NO_OPERATOR =
   'no operator has a link to this member. On Kubernetes, see that the operator runs. Elsewhere, set ' +
   '`ledger: {backend: lmdb, path: DIR}` or `ledger: {backend: etcd, endpoints: [URL]}` in the config file';
 
 type ReplyOf<Type> = Extract<Reply, { type: Type }>;
+
+function servesLedger({ isOpen, peer }: Link): boolean {
+  return isOpen && peer.role === 'operator' && peer.capabilities.includes('ledger');
+}
+
+/** An app may start, and call, a moment before the operator has heard of its pod. */
+export async function awaitOperator(links: Links): Promise<void> {
+  const signal = AbortSignal.timeout(FIRST_LINK_MS);
+  while (![...links.all].some(servesLedger) && !signal.aborted)
+    await once(links, 'open', { signal }).catch(() => {});
+}
 
 /** The `kubernetes` back end. A sidecar has no rights, so it asks whichever replica of the operator has dialled it. */
 export class OperatorBackend implements Backend {
@@ -20,9 +34,7 @@ export class OperatorBackend implements Backend {
   constructor(links: Links) {
     let hadOperator = false;
     this.#operators = new FailOver(() => {
-      const found = [...links.all].filter(
-        ({ isOpen, peer }) => isOpen && peer.role === 'operator' && peer.capabilities.includes('ledger'),
-      );
+      const found = [...links.all].filter(servesLedger);
       hadOperator ||= found.length > 0;
       if (found.length > 0) return found;
       throw hadOperator ? unavailable(NO_OPERATOR) : new NeverReached('ledger_unavailable', NO_OPERATOR);
