@@ -1,6 +1,6 @@
 import { whyNotLinearizable, type Model, type Operation } from './linearizability.ts';
 import { lockModel, type LockOp } from './lock-model.ts';
-import { recordModel, type RecordOp } from './record-model.ts';
+import { recordModel, withUnreadAlike, type RecordOp } from './record-model.ts';
 
 /** Plain JSON. */
 export interface Histories {
@@ -12,7 +12,11 @@ export interface Histories {
 
 /** All that is wrong with them. Linearizability is local, so each key is checked alone. */
 export function faultsIn({ records, locks, surprises }: Histories): string[] {
-  return [...surprises, ...faultsByKey(records, recordModel), ...faultsByKey(locks, lockModel)];
+  return [
+    ...surprises,
+    ...faultsByKey(withUnreadAlike(records), recordModel),
+    ...faultsByKey(locks, lockModel),
+  ];
 }
 
 function faultsByKey<State, Op extends Operation & { key: string }>(

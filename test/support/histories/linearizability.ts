@@ -34,7 +34,10 @@ export function whyNotLinearizable<State, Op extends Operation>(
   model: Model<State, Op>,
 ): string | undefined {
   const certain = history.filter((op) => !op.isMaybe).sort((a, b) => a.startMs - b.startMs);
-  const uncertain = history.filter((op) => op.isMaybe);
+  const uncertain = history.filter((op) => op.isMaybe).sort((a, b) => a.startMs - b.startMs);
+  // Of those that differ only in their times, the earliest can stand in for any other.
+  const kinds = uncertain.map((op) => JSON.stringify({ ...op, startMs: 0, endMs: 0 }));
+  const elders = kinds.map((kind, index) => kinds.slice(0, index).lastIndexOf(kind));
   const seen = new Map<string, bigint[]>();
   // Positions are tried in order of how many uncertain operations they have used. Whatever can follow
   // one can also follow its twin that has used fewer, which keeps their subsets from being explored.
@@ -73,7 +76,9 @@ export function whyNotLinearizable<State, Op extends Operation>(
       }
       for (const [index, op] of uncertain.entries()) {
         const bit = 1n << BigInt(index);
-        const after = used & bit || op.startMs > firstEndMs ? undefined : model.step(state, op);
+        if (op.startMs > firstEndMs) break;
+        if (used & bit || (elders[index] >= 0 && !(used & (1n << BigInt(elders[index]))))) continue;
+        const after = model.step(state, op);
         if (after !== undefined) nextRound.push({ state: after, next, skipped, used: used | bit });
       }
 

@@ -47,3 +47,9 @@ export const recordModel: Model<RecordState, RecordOp> = {
     };
   },
 };
+
+/** Nothing tells apart the values that nobody has read. Under one name, they leave far fewer orders to try. */
+export function withUnreadAlike(history: RecordOp[]): RecordOp[] {
+  const read = new Set(history.map((op) => (op.type === 'get' ? op.value : op.expects)));
+  return history.map((op) => (op.value === null || read.has(op.value) ? op : { ...op, value: '(unread)' }));
+}
