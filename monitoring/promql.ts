@@ -1,5 +1,6 @@
 /** What dashboards and alerts both say in PromQL. */
 import type { ConditionType } from '../operator/cluster/status-schema.ts';
+import { QUOTAS } from '../operator/ledger/quotas.ts';
 import { ERRORS } from '../sidecar/errors/catalogue.ts';
 
 /** The chart's PodMonitors set these jobs, and so does the scrape config in docs/monitoring.md. */
@@ -27,4 +28,17 @@ export function clusterGauge(metric: string, ...matchers: string[]): string {
 /** 1 for each Cluster where the condition is True, and 0 for the others. */
 export function condition(type: ConditionType, ...matchers: string[]): string {
   return clusterGauge('ringside_operator_cluster_condition', `condition="${type}"`, ...matchers);
+}
+
+/** The quotas of the `kubernetes` ledger that fill up. */
+type Room = 'entries' | 'bytes';
+
+/** The part of its own quota that each Cluster has used. */
+export function quotaShare(room: Room, ...matchers: string[]): string {
+  return `${clusterGauge(`ringside_operator_ledger_${room}`, ...matchers)} / ${QUOTAS[room].cluster}`;
+}
+
+/** The part that is used of the quota that all Clusters share. */
+export function fleetQuotaShare(room: Room): string {
+  return `sum(${clusterGauge(`ringside_operator_ledger_${room}`)}) / ${QUOTAS[room].all}`;
 }

@@ -25,6 +25,9 @@ export interface AlertGroup {
 /** For the summary of an alert that is about one Cluster. */
 export const THE_CLUSTER = 'Cluster {{ $labels.cluster_namespace }}/{{ $labels.cluster_name }}';
 
+/** The part of a quota past which an alert warns. */
+export const NEARLY_FULL = 0.8;
+
 export const DESCRIBE_RING = '`kubectl describe ring NAME -n NAMESPACE`';
 export const OPERATOR_LOG =
   '`kubectl logs -n ringside-system -l app.kubernetes.io/name=ringside --prefix --tail=100`';

@@ -1,4 +1,5 @@
-import { OPERATOR_LOG, type Alert } from './alert.ts';
+import { fleetQuotaShare } from '../promql.ts';
+import { NEARLY_FULL, OPERATOR_LOG, type Alert } from './alert.ts';
 
 const WEEK_SECONDS = 7 * 24 * 60 * 60;
 
@@ -10,7 +11,7 @@ export const OPERATOR_ALERTS: Alert[] = [
     for: '5m',
     summary: 'No replica of the Ringside operator is known to lead.',
     meaning:
-      'No replica leads, or Prometheus reaches none that does. Rings still gossip and route, but statuses and key rotations stand still, so the alerts on Clusters cannot be trusted. If no replica runs, new pods with the label are refused too.',
+      'No replica leads, or Prometheus reaches none that does. Rings still gossip and route, but statuses and key rotations stand still, so the alerts on Clusters cannot be trusted. If no replica runs, new pods with the label are refused too, and the `kubernetes` ledger is down, which stops its locks, records and `exclusive` rings.',
     look: [
       '`kubectl get pods,leases -n ringside-system`: whether replicas run, and who holds the Lease.',
       `${OPERATOR_LOG}.`,
@@ -70,6 +71,22 @@ export const OPERATOR_ALERTS: Alert[] = [
       'The operator must be able to write the Secret and the MutatingWebhookConfiguration `ringside-webhook`. `helm upgrade` restores both, and its rights. Stop any tool that reverts them.',
       'With cert-manager, `kubectl describe certificates -n ringside-system` says what holds it up.',
       'If `webhook.certificateLifetime` is under three weeks, this alert fires in normal use: silence it.',
+    ],
+  },
+  {
+    name: 'RingsideSharedLedgerNearlyFull',
+    severity: 'warning',
+    expr: `${fleetQuotaShare('entries')} > ${NEARLY_FULL}\nor ${fleetQuotaShare('bytes')} > ${NEARLY_FULL}`,
+    for: '15m',
+    summary: "Ringside's Clusters have together used over 80% of the room in the kubernetes ledger.",
+    meaning:
+      'All Clusters together have used over 80% of the [quota](ledger.md#kubernetes) of entries or of bytes that they share. At 100%, new locks and records get `store_full` in every one of them.',
+    look: [
+      'The panels "Quota of entries used" and "Quota of bytes used" of the fleet\'s dashboard: which Clusters use most.',
+    ],
+    mend: [
+      'Delete Clusters that are no longer used. Their entries go with them.',
+      'Replace the largest with Clusters that use the [`etcd` ledger](ledger.md#etcd).',
     ],
   },
 ];

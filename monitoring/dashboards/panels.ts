@@ -14,8 +14,8 @@ import { PanelBuilder as TimelineBuilder } from '@grafana/grafana-foundation-sdk
 import { PanelBuilder as GraphBuilder } from '@grafana/grafana-foundation-sdk/timeseries';
 import { DATASOURCE } from './variables.ts';
 
-/** Grafana's names. `short` is a count, `cps` a count a second, and `percentunit` a fraction of 1. */
-export type Unit = 'short' | 'cps' | 'reqps' | 'percentunit' | 's' | 'dtdurations' | 'bytes' | 'Bps';
+/** Grafana's names. `short` is a count, `none` a number in full, `cps` a count a second, and `percentunit` a fraction of 1. */
+export type Unit = 'short' | 'none' | 'cps' | 'reqps' | 'percentunit' | 's' | 'dtdurations' | 'bytes' | 'Bps';
 
 export interface Caption {
   title: string;

@@ -13,6 +13,8 @@ import { OPERATOR_NAMESPACE, operator } from './support/release.ts';
 import { expectConverged, useNamespace } from './support/use-namespace.ts';
 
 const RING = 'watched';
+/** In `exclusive` mode. Its view stands for 16 s before it can be joined, so it starts first and is needed last. */
+const FENCED = 'fenced';
 const WAIT = { timeout: 30_000, interval: 250 };
 
 const APP = `
@@ -20,11 +22,14 @@ const APP = `
   require('node:http').createServer((request, response) => request.url === '/hang' || response.end()).listen(8080);
 `;
 
-/** Mostly answered, with a lookup, a caller's mistake, and too few failures for an alert. */
+/** Mostly answered, with a lookup, a lock, a record, a caller's mistake, and too few failures for an alert. */
 const TRAFFIC = `
-  const send = (path, headers) => fetch(process.env.RINGSIDE_URL + path, { headers }).then((reply) => reply.text());
+  const send = (path, headers, method) => fetch(process.env.RINGSIDE_URL + path, { headers, method }).then((reply) => reply.text());
   for (let index = 0; index < 100; index++) await send('/', { 'Ringside-Key': 'key-' + index });
   await send('/v1/owner/alice');
+  const { token } = JSON.parse(await send('/v1/locks/report', {}, 'POST'));
+  await send('/v1/records/report', {}, 'PUT');
+  await send('/v1/locks/report/' + token, {}, 'DELETE');
   await send('/', { 'Ringside-Key': '..' });
   await send('/hang', { 'Ringside-Key': 'alice', 'Ringside-Timeout': '20ms' });
 `;
@@ -57,6 +62,20 @@ const ALL_ON = ['podMonitor', 'prometheusRule', 'dashboards'].map(
   (part) => `monitoring.${part}.enabled=true`,
 );
 
+/** The Cluster's dashboard, with only that row's panels. */
+function exclusiveRowOf(dashboard) {
+  const rest = dashboard.panels.slice(
+    dashboard.panels.findIndex(({ title }) => title === 'Exclusive ownership') + 1,
+  );
+  return {
+    ...dashboard,
+    panels: rest.slice(
+      0,
+      rest.findIndex(({ type }) => type === 'row'),
+    ),
+  };
+}
+
 function documentedScrapeConfigs() {
   const [, text] = /```yaml\n(scrape_configs:[^`]+)```/.exec(readFileSync('docs/monitoring.md', 'utf8'));
   return parse(text).scrape_configs;
@@ -87,7 +106,7 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
 
   /** Other test files may have left pods that are still terminating. */
   async function scraped(server: Prometheus) {
-    const targets = await server.query(`up{pod=~"${[...members, ...replicas].join('|')}"} == 1`);
+    const targets = await server.query(`up{pod=~"${[FENCED, ...members, ...replicas].join('|')}"} == 1`);
     return targets
       .map(({ labels }) => [labels.job, labels.pod, labels.cluster_namespace, labels.cluster_name].join(' '))
       .toSorted();
@@ -97,11 +116,12 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
     [
       ...replicas.map((name) => `ringside-operator ${name}  `),
       ...members.map((name) => `ringside-sidecar ${name} ${namespace.name} ${RING}`),
+      `ringside-sidecar ${FENCED} ${namespace.name} ${FENCED}`,
     ].toSorted();
 
-  /** The variables as Grafana would set them, with this test's Cluster chosen among the offers. */
-  async function chooseVariables(dashboard) {
-    const wanted = { namespace: namespace.name, cluster: RING };
+  /** The variables as Grafana would set them, with one of this test's Clusters chosen among the offers. */
+  async function chooseVariables(dashboard, ring: string) {
+    const wanted = { namespace: namespace.name, cluster: ring };
     const values = { __rate_interval: '2m' };
     for (const { name, selector, label, all } of variablesOf(dashboard)) {
       const offers = await prometheus.get(`label/${label}/values`, {
@@ -114,8 +134,8 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
   }
 
   /** The queries that give no number, or whose legend would not tell their series apart. */
-  async function faultyQueries(dashboard): Promise<string[]> {
-    const values = await chooseVariables(dashboard);
+  async function faultyQueries(dashboard, ring = RING): Promise<string[]> {
+    const values = await chooseVariables(dashboard, ring);
     const faults: string[] = [];
     for (const { name, expr, legend } of queriesOf(dashboard)) {
       const results = await prometheus.query(interpolate(expr, values));
@@ -130,6 +150,8 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
   }
 
   beforeAll(async () => {
+    await namespace.apply(cluster(FENCED, { ownership: { mode: 'exclusive' } }));
+    await namespace.apply(pod(FENCED, FENCED));
     await namespace.apply(cluster(RING, { app: { port: 8080 } }));
     await namespace.apply(workload('Deployment', RING, 3, { script: APP }));
 
@@ -143,6 +165,7 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
     await proxy.whenListening();
 
     await expectConverged(namespace, RING, 3);
+    await namespace.kubectl('wait', `pod/${FENCED}`, '--for=jsonpath={.status.podIP}', '--timeout=60s');
     const carried = (configs: object[]) =>
       Promise.all(configs.map(async (config) => proxy.carry(await withPodsDiscovered(config))));
     prometheus = new Prometheus(ports.take(), await carried(chart.monitors.map(scrapeConfigOf)), ruleGroups);
@@ -185,12 +208,21 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
     }
   });
 
-  test('every query of every panel and variable returns data', async () => {
+  test('every query of every panel and variable returns data, but for those of exclusive mode', async () => {
     expect(dashboards.map(({ uid }) => uid)).toEqual(['ringside-cluster', 'ringside-fleet']);
+    const expected = queriesOf(exclusiveRowOf(dashboards[0])).map(({ name }) => `${name} has no data`);
     await vi.waitFor(async () => {
       await namespace.evaluate(members[0], TRAFFIC);
-      expect((await Promise.all(dashboards.map(faultyQueries))).flat()).toEqual([]);
+      expect((await Promise.all(dashboards.map((each) => faultyQueries(each)))).flat()).toEqual(expected);
     }, WAIT);
+  });
+
+  test('those return data for a ring in exclusive mode', async () => {
+    const lease = `ringside_lease_remaining_seconds{cluster_namespace="${namespace.name}"} > 0`;
+    await expect.poll(() => prometheus.query(lease), WAIT).toHaveLength(1);
+    const row = exclusiveRowOf(dashboards[0]);
+    expect(row.panels.length).toBeGreaterThan(0);
+    expect(await faultyQueries(row, FENCED)).toEqual([]);
   });
 
   test('that check refuses a query with no series, one with NaN, and a legend without its label', async () => {
@@ -207,7 +239,9 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
     const selectors = ruleGroups.flatMap(({ rules }) => rules.flatMap(({ expr }) => selectorsIn(expr)));
     expect(selectors.length).toBeGreaterThan(10);
     for (const selector of selectors) {
-      expect(await prometheus.query(selector), selector).not.toEqual([]);
+      // A failed call of the ledger has no series until there is one, and this ledger is sound.
+      const sound = selector.replace(/(?<=^ringside_ledger_calls_total\{result=~")/, 'done|');
+      expect(await prometheus.query(sound), selector).not.toEqual([]);
     }
   });
 

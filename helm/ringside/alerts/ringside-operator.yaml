@@ -34,3 +34,13 @@ groups:
         annotations:
           summary: The certificate of Ringside's webhook expires within a week.
           runbook: docs/runbook.md#ringsidewebhookcertificateexpiring
+      - alert: RingsideSharedLedgerNearlyFull
+        expr: |-
+          sum(max by (cluster_namespace, cluster_name) (ringside_operator_ledger_entries)) / 20000 > 0.8
+          or sum(max by (cluster_namespace, cluster_name) (ringside_operator_ledger_bytes)) / 33554432 > 0.8
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Ringside's Clusters have together used over 80% of the room in the kubernetes ledger.
+          runbook: docs/runbook.md#ringsidesharedledgernearlyfull

@@ -1,8 +1,10 @@
 import type { Dashboard } from '@grafana/grafana-foundation-sdk/dashboard';
 import { layOut } from '../layout.ts';
 import { clusterVariable, namespaceVariable } from '../variables.ts';
+import { exclusiveRow } from './exclusive.ts';
 import { gossipRow } from './gossip.ts';
 import { keysRow } from './keys.ts';
+import { ledgerRow } from './ledger.ts';
 import { membersRow } from './members.ts';
 import { ownershipRow } from './ownership.ts';
 import { requestsRow } from './requests.ts';
@@ -16,6 +18,15 @@ export function clusterDashboard(): Dashboard {
     title: 'Ringside / Cluster',
     description: 'One Cluster in depth.',
     variables: [namespaceVariable(), clusterVariable()],
-    rows: [membersRow(), requestsRow(), ownershipRow(), gossipRow(), keysRow(), sidecarsRow()],
+    rows: [
+      membersRow(),
+      requestsRow(),
+      ownershipRow(),
+      exclusiveRow(),
+      ledgerRow(),
+      gossipRow(),
+      keysRow(),
+      sidecarsRow(),
+    ],
   });
 }

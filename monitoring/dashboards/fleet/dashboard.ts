@@ -2,6 +2,7 @@ import type { Dashboard } from '@grafana/grafana-foundation-sdk/dashboard';
 import { layOut } from '../layout.ts';
 import { namespaceVariable } from '../variables.ts';
 import { clustersRow } from './clusters.ts';
+import { ledgerRow } from './ledger.ts';
 import { operatorRow } from './operator.ts';
 import { trafficRow } from './traffic.ts';
 
@@ -17,6 +18,6 @@ export function fleetDashboard(): Dashboard {
         .allValue('.+')
         .current({ text: 'All', value: '$__all' }),
     ],
-    rows: [clustersRow(), trafficRow(), operatorRow()],
+    rows: [clustersRow(), trafficRow(), operatorRow(), ledgerRow()],
   });
 }

@@ -1,17 +1,21 @@
 /** Each case is a change to the healthy series. */
 import {
   CLUSTER,
+  EXCLUSIVE,
   MINUTES,
   always,
   atFirst,
   certificateDaysLeft,
   condition,
   handoffs,
+  lapses,
+  ledgerCalls,
   operator,
   perMinute,
   requests,
   sidecar,
   silent,
+  viewStale,
   type Series,
 } from './healthy-series.ts';
 
@@ -26,6 +30,14 @@ interface Cases {
 }
 
 const NOT_CONVERGED = condition('Converged', always(0));
+
+const MIB = 1024 * 1024;
+
+/** `count` Clusters, each of which keeps that much in the ledger. */
+function clustersUsing(count: number, room: 'entries' | 'bytes', amount: number): Series {
+  const clusters = Array.from({ length: count }, (_, index) => ({ ...CLUSTER, cluster_name: `c${index}` }));
+  return Object.assign({}, ...clusters.map((labels) => operator(`ledger_${room}`, always(amount), labels)));
+}
 
 export const ALERT_CASES: Record<string, Cases> = {
   RingsideClusterNotReady: {
@@ -111,6 +123,94 @@ export const ALERT_CASES: Record<string, Cases> = {
     },
     quiet: { 'a hand-off was late long ago': handoffs('released_late', always(4096)) },
   },
+  RingsideViewStale: {
+    labels: CLUSTER,
+    atMinute: 14,
+    fires: {
+      'the ledger goes down': {
+        ...viewStale(atFirst(10, 0, 1)),
+        ...lapses('ledger', atFirst(10, 0, 1)),
+        ...ledgerCalls('get', 'done', '0+48x9 432+0x50'),
+        ...ledgerCalls('get', 'ledger_unavailable', '_x10 48+48x50'),
+      },
+      'one member never reads the view': { ...EXCLUSIVE, ...viewStale(always(1), ['carts-1']) },
+    },
+    quiet: {
+      'the ledger is away for a minute': { ...EXCLUSIVE, ...viewStale('0+0x9 1 1 0+0x48') },
+    },
+  },
+  RingsideLeasesLapsing: {
+    labels: CLUSTER,
+    atMinute: 31,
+    fires: {
+      'members stand still every 10 minutes': {
+        ...EXCLUSIVE,
+        ...lapses('pause', [0, 1, 2, 3, 4, 5].map((count) => `${count}+0x9`).join(' ')),
+      },
+    },
+    quiet: { 'every lease lapses once': { ...EXCLUSIVE, ...lapses('ledger', atFirst(20, 0, 1)) } },
+  },
+  RingsideLedgerCallsFailing: {
+    labels: CLUSTER,
+    atMinute: 17,
+    fires: {
+      'an affinity ring cannot reach it': {
+        ...ledgerCalls('get', 'ledger_unavailable', perMinute(5)),
+        ...ledgerCalls('put', 'ledger_unavailable', perMinute(5)),
+      },
+      'the view is read, but a few writes all go unanswered': {
+        ...EXCLUSIVE,
+        ...ledgerCalls('put', 'unknown', perMinute(1)),
+      },
+    },
+    quiet: {
+      'a few reads fail': { ...EXCLUSIVE, ...ledgerCalls('get', 'ledger_unavailable', perMinute(2)) },
+      'writes lose races, or are too large': {
+        ...ledgerCalls('put', 'conflict', perMinute(100)),
+        ...ledgerCalls('put', 'too_large', perMinute(100)),
+      },
+      'the operator restarts': ledgerCalls('put', 'ledger_unavailable', atFirst(20, 0, 500)),
+      'an idle ring has a stray failure now and then': ledgerCalls('put', 'unknown', perMinute(0.25)),
+    },
+  },
+  RingsideLedgerRefusing: {
+    labels: CLUSTER,
+    atMinute: 17,
+    fires: {
+      'the app writes too fast': ledgerCalls('put', 'overloaded', perMinute(100)),
+      'the store is full': ledgerCalls('put', 'store_full', perMinute(1)),
+    },
+    quiet: { 'one burst is refused': ledgerCalls('list', 'overloaded', atFirst(20, 0, 500)) },
+  },
+  RingsideLedgerNearlyFull: {
+    labels: CLUSTER,
+    atMinute: 15,
+    fires: {
+      'it has 1,700 entries': operator('ledger_entries', always(1700), CLUSTER),
+      'it has 7 MiB': operator('ledger_bytes', always(7 * MIB), CLUSTER),
+    },
+    quiet: {
+      'both replicas count three quarters': {
+        ...operator('ledger_entries', always(1500), CLUSTER),
+        ...operator('ledger_bytes', always(6 * MIB), CLUSTER),
+      },
+      'many locks are held for a while': operator('ledger_entries', atFirst(10, 1900, 100), CLUSTER),
+    },
+  },
+  RingsideSharedLedgerNearlyFull: {
+    labels: {},
+    atMinute: 15,
+    fires: {
+      'eleven Clusters have 1,500 entries each': clustersUsing(11, 'entries', 1500),
+      'five have 6 MiB each': clustersUsing(5, 'bytes', 6 * MIB),
+    },
+    quiet: {
+      'both replicas count three quarters': {
+        ...clustersUsing(10, 'entries', 1500),
+        ...clustersUsing(4, 'bytes', 6 * MIB),
+      },
+    },
+  },
   RingsideOperatorDown: {
     labels: {},
     atMinute: 5,
@@ -171,6 +271,17 @@ const TURNOVER = Array.from({ length: MINUTES / 5 }, (_, index) =>
   sidecar('up', `_x${5 * index + 1} 1+0x9 stale`, {}, [`carts-new-${index}`]),
 );
 
+/** A pod every minute, whose first scrape comes before an operator has linked to it. */
+const STALE_STARTS = Array.from({ length: 20 }, (_, index) => {
+  const [pods, unborn] = [[`carts-new-${index}`], `_x${index + 1}`];
+  const failed = { operation: 'get', result: 'ledger_unavailable' };
+  return {
+    ...sidecar('up', `${unborn} 1+0x9 stale`, {}, pods),
+    ...viewStale(`${unborn} 1 0+0x8 stale`, pods),
+    ...sidecar('ringside_ledger_calls_total', `${unborn} 2 20+0x8 stale`, failed, pods),
+  };
+});
+
 /** No alert ever fires in these. */
 export const EVERYDAY_CASES: Record<string, Series> = {
   'all is well': {},
@@ -182,6 +293,7 @@ export const EVERYDAY_CASES: Record<string, Series> = {
     },
     ...TURNOVER,
   ),
+  'an exclusive ring is rolled out': Object.assign({ ...EXCLUSIVE }, ...STALE_STARTS),
   'the Cluster is scaled to zero': {
     ...silent('ringside-sidecar'),
     ...operator('cluster_pods', always(0), CLUSTER),

@@ -37,9 +37,15 @@ export const requests = (outcome: string, values: string) =>
   sidecar('ringside_requests_total', values, { outcome });
 export const handoffs = (event: string, values: string) =>
   sidecar('ringside_handoff_partitions_total', values, { event });
+export const ledgerCalls = (operation: string, result: string, values: string) =>
+  sidecar('ringside_ledger_calls_total', values, { operation, result });
+export const lapses = (cause: string, values: string) =>
+  sidecar('ringside_lease_lapses_total', values, { cause });
+export const viewStale = (values: string, pods = PODS) => sidecar('ringside_view_stale', values, {}, pods);
 export const certificateDaysLeft = (days: number, pods = REPLICAS) =>
   operator('webhook_certificate_expiry_timestamp_seconds', always(days * 24 * 60 * 60), {}, pods);
 
+/** An `affinity` ring that has never called the ledger. */
 export const HEALTHY: Series = {
   ...operator('leader', always(1), {}, ['operator-a']),
   ...operator('leader', always(0), {}, ['operator-b']),
@@ -59,6 +65,13 @@ export const HEALTHY: Series = {
   ...handoffs('released', always(0)),
   ...handoffs('released_late', always(0)),
   ...handoffs('acquired_late', always(0)),
+};
+
+/** What `exclusive` mode adds to that. */
+export const EXCLUSIVE: Series = {
+  ...viewStale(always(0)),
+  ...lapses('ledger', always(0)),
+  ...ledgerCalls('get', 'done', perMinute(48)),
 };
 
 /** The series of a process that Prometheus does not scrape have no samples. */
