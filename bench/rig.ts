@@ -1,7 +1,7 @@
 /** Real processes on loopback, for benchmarks. It reads /proc, and so needs Linux. */
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -38,6 +38,12 @@ export class Rig {
     rig.write('package.json', '{"type": "module"}');
     rig.write('keyring.json', formatKeyring(generateKeyring()));
     await bundle(join(rig.folder, 'dist'));
+    // The one library that is not bundled.
+    mkdirSync(join(rig.folder, 'node_modules'));
+    symlinkSync(
+      fileURLToPath(new URL('../node_modules/lmdb', import.meta.url)),
+      join(rig.folder, 'node_modules/lmdb'),
+    );
     await build({
       entryPoints: scripts.map((script) => fileURLToPath(script)),
       outdir: rig.folder,

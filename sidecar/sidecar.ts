@@ -16,7 +16,7 @@ import { ANY_INSTANCE, Sealer, randomInstance } from './crypto/sealer.ts';
 import { depart } from './departure.ts';
 import { createDiscovery } from './discovery/discovery.ts';
 import type { Joinable } from './discovery/seeder.ts';
-import { openLedger } from './ledger/open-ledger.ts';
+import { backendName, openLedger } from './ledger/open-ledger.ts';
 import { followConfigFile } from './live-settings.ts';
 import type { Member } from './membership/core/member.ts';
 import { Membership } from './membership/membership.ts';
@@ -80,6 +80,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const fixedSettings = {
     'placement.partitions': String(spec.placement.partitions),
     'ownership.mode': spec.ownership.mode,
+    'ledger.backend': backendName(settings),
   };
   const links = new Links({
     self: { role: 'member', name, instance, address, startedAtMs, fixedSettings },

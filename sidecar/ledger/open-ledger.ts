@@ -18,10 +18,14 @@ export function openLedger(options: LedgerOptions): Required<Ledger> {
   return new CheckedLedger(() => openBackend(options), options.metrics, options.log);
 }
 
+export function backendName({ ledgerDir, spec }: Settings): Settings['spec']['ledger']['backend'] {
+  return ledgerDir === undefined ? spec.ledger.backend : 'lmdb';
+}
+
 async function openBackend({ settings, links }: LedgerOptions): Promise<Backend> {
   const { cluster, ledgerDir, ledgerSecret } = settings;
-  const { backend, path, endpoints = [] } = settings.spec.ledger;
-  switch (ledgerDir === undefined ? backend : 'lmdb') {
+  const { path, endpoints = [] } = settings.spec.ledger;
+  switch (backendName(settings)) {
     case 'lmdb': {
       const folder = ledgerDir ?? path;
       if (folder === undefined)

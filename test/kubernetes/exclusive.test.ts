@@ -99,15 +99,11 @@ test.runIf(IS_ON_THE_NODE)('a pod that is cut off refuses, and the others take i
 
 test('a sidecar that is paused past its lease delivers nothing stale when it wakes', async () => {
   const signal = (name: string) =>
-    namespace.kubectl(
-      'exec',
+    namespace.evaluate(
       'ring-1',
-      '--container=app',
-      '--',
-      'pkill',
-      `-${name}`,
-      '-f',
-      'ringside.js sidecar',
+      `const fs = require('node:fs');
+       const isSidecar = (pid) => fs.existsSync('/proc/' + pid + '/cmdline') && fs.readFileSync('/proc/' + pid + '/cmdline', 'utf8').endsWith('\\0sidecar\\0');
+       process.kill(Number(fs.readdirSync('/proc').find(isSidecar)), 'SIG${name}');`,
     );
   await signal('STOP');
   await expect.poll(() => outcomesAt(urls[0])).toEqual(['ring-0', 'ring-2']);
