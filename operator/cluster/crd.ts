@@ -130,6 +130,10 @@ function forbidChange(spec: JsonSchema, path: string): void {
   }, spec);
   field[RULES] = [
     ...z.array(z.unknown()).default([]).parse(field[RULES]),
-    { rule: 'self == oldSelf', message: 'cannot change; create another Cluster and move the pods to it' },
+    {
+      rule: 'self == oldSelf',
+      message:
+        'cannot change; create another Cluster and move the pods to it, stopping them first if either is exclusive',
+    },
   ];
 }

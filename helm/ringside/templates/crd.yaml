@@ -95,7 +95,7 @@ spec:
                         - exclusive
                       x-kubernetes-validations:
                         - rule: self == oldSelf
-                          message: cannot change; create another Cluster and move the pods to it
+                          message: cannot change; create another Cluster and move the pods to it, stopping them first if either is exclusive
                     handoffTimeout:
                       description: The longest that a key's old owner waits for requests in flight, and for its app to save.
                       default: 10s
@@ -133,7 +133,7 @@ spec:
                       maximum: 65536
                       x-kubernetes-validations:
                         - rule: self == oldSelf
-                          message: cannot change; create another Cluster and move the pods to it
+                          message: cannot change; create another Cluster and move the pods to it, stopping them first if either is exclusive
                     maxLoad:
                       default: 1.1
                       description: The most partitions that a member takes, as a multiple of its fair share.
@@ -382,7 +382,7 @@ spec:
                         - lmdb
                       x-kubernetes-validations:
                         - rule: self == oldSelf
-                          message: cannot change; create another Cluster and move the pods to it
+                          message: cannot change; create another Cluster and move the pods to it, stopping them first if either is exclusive
                     path:
                       description: With lmdb, the folder that the members of one machine share.
                       type: string
