@@ -1,0 +1,3 @@
+# Two workers must never poll one feed. Only this mode has leases and fences.
+ownership:
+  mode: exclusive
