@@ -34,6 +34,14 @@ export function orOnAbort<T>(work: Promise<T>, signal: AbortSignal, onAbort: () 
   });
 }
 
+/** The reason of a signal whose limit in `within` has passed. */
+class OutOfTime extends Error {}
+
+/** Whether the ledger's caller has stopped waiting, before any limit of the ledger's own. */
+export function wasCalledOff(signal: AbortSignal): boolean {
+  return signal.aborted && !(signal.reason instanceof OutOfTime);
+}
+
 /** Gives `work` a signal that aborts after `limitMs` or with `outer`, until the work settles. */
 export async function within<T>(
   limitMs: number,
@@ -41,8 +49,8 @@ export async function within<T>(
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
   const ending = new AbortController();
-  const end = (): void => ending.abort();
-  const deadline = setTimeout(end, limitMs);
+  const end = (): void => ending.abort(outer?.reason);
+  const deadline = setTimeout(() => ending.abort(new OutOfTime('time ran out')), limitMs);
   if (outer?.aborted) end();
   outer?.addEventListener('abort', end);
   try {

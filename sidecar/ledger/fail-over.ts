@@ -1,6 +1,6 @@
 import { Problem } from '../errors/problem.ts';
 import { messageOf } from '../errors/user-error.ts';
-import { unavailable, within } from './backend.ts';
+import { unavailable, wasCalledOff, within } from './backend.ts';
 import type { WriteOutcome } from './ledger.ts';
 
 /** How long a silent server holds up a read, while there is another to ask. */
@@ -61,7 +61,8 @@ export class FailOver<Server extends object> {
         const isServersFault =
           error instanceof Unanswered || (error instanceof Problem && error.code === 'ledger_unavailable');
         if (!isServersFault) throw error;
-        this.demote(server);
+        // A caller that hangs up says nothing about the server, and the next in turn may be dead.
+        if (!wasCalledOff(signal)) this.demote(server);
         if (kind === 'write' && error instanceof Unanswered) throw error;
         causes.add(error.message);
         if (signal.aborted) break;
