@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Usage } from './book.ts';
-import { SCOPES, type QuotaName, type QuotaRules, type Scope } from './quotas.ts';
+import { SCOPES, SHARES, type QuotaName, type QuotaRules, type Scope, type WriteKind } from './quotas.ts';
 
 /** After a quiet spell, this long's worth of a rate may be used at once. */
 const BURST_MS = 1000;
@@ -42,19 +42,21 @@ export class Allowance {
   }
 
   /** Holds room for a write that `stored` does not show yet. What does not grow always fits. */
-  reserve(growth: Usage, stored: Record<Scope, Usage>): () => void {
+  reserve(kind: WriteKind, growth: Usage, stored: Record<Scope, Usage>): () => void {
     const growing = (['entries', 'bytes'] as const).filter((name) => growth[name] > 0);
-    for (const name of growing) this.#check(name, growth[name], (scope) => stored[scope][name]);
+    for (const name of growing)
+      this.#check(name, growth[name], (scope) => stored[scope][name], SHARES[kind][name]);
     const holds = growing.map((name) => this.#hold(name, growth[name]));
     return () => holds.forEach((release) => release());
   }
 
-  #check(name: QuotaName, amount: number, besides: (scope: Scope) => number): void {
+  #check(name: QuotaName, amount: number, besides: (scope: Scope) => number, share = 1): void {
     const full = SCOPES.find(
       (scope) =>
-        besides(scope) + (this.#accounts[scope].get(name) ?? 0) + amount > this.#rules.limits[name][scope],
+        besides(scope) + (this.#accounts[scope].get(name) ?? 0) + amount >
+        this.#rules.limits[name][scope] * share,
     );
-    if (full) throw this.#rules.refuse(name, full);
+    if (full) throw this.#rules.refuse(name, full, share);
   }
 
   #hold(name: QuotaName, amount: number): () => void {

@@ -1,6 +1,7 @@
 import { messageOf } from '../../sidecar/errors/user-error.ts';
 import { CALL_TIMEOUT_MS, unavailable, within } from '../../sidecar/ledger/backend.ts';
 import {
+  LOCK_PREFIX,
   VIEW_KEY,
   type LedgerChange,
   type Page,
@@ -14,6 +15,7 @@ import { bytesOf, versionOfChange, type Book } from './book.ts';
 import type { Census, EntryApi } from './entry-api.ts';
 import { entryName, unreadable, type Owner } from './entry.ts';
 import type { Mirror } from './mirror.ts';
+import type { WriteKind } from './quotas.ts';
 import { SharedReads } from './shared-reads.ts';
 
 /** By then a silent watch has been given up, and the mirror refuses writes until it is current again. */
@@ -140,8 +142,13 @@ export class ClusterLedger {
       entries: old || put.expected !== 'absent' ? 0 : 1,
       bytes: bytesOf(put) - (old ? bytesOf(old) : 0),
     };
-    return allowance.reserve(growth, { cluster: book.usage, all: mirror.totalUsage });
+    return allowance.reserve(kindOf(put), growth, { cluster: book.usage, all: mirror.totalUsage });
   }
+}
+
+function kindOf({ key, isDeletion }: Put): WriteKind {
+  if (key.startsWith(LOCK_PREFIX)) return 'lock';
+  return isDeletion ? 'deletion' : 'record';
 }
 
 /** Whether the book has seen each write that the census counts, and each deletion that it implies. */

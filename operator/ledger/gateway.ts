@@ -135,8 +135,8 @@ export class LedgerGateway {
 }
 
 function placeOf({ type, key }: Request): Place {
-  if (key === VIEW_KEY && type !== 'list') return 'view_calls';
-  return type === 'watch' ? 'watches' : 'calls';
+  if (type === 'watch') return 'watches';
+  return key === VIEW_KEY && type !== 'list' ? 'view_calls' : 'calls';
 }
 
 async function perform(

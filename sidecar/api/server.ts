@@ -32,11 +32,9 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
   };
   const api = createFastify(onError);
   api.setErrorHandler(onError);
-  api.setNotFoundHandler(({ method, url }) => {
-    const hint = 'See /v1/openapi.json. To reach an app, add a Ringside-Key header.';
-    throw new Problem('unknown_route', `The API has no ${method} ${quote(url.split('?', 1)[0])}. ${hint}`);
-  });
   api.addHook('onRequest', (request, _reply, done) => {
+    // fastify would parse the body first, and the caller would hear only what is wrong with that.
+    if (request.is404) throw unknownRoute(request);
     // A bad deadline is refused on every call. Those that can wait keep to a good one.
     readTimeoutMs(request.raw);
     // The route says what a body is, whatever it claims, and fastify refuses some claims outright.
@@ -98,6 +96,15 @@ const compileValidator: FastifySchemaCompiler<z.ZodType> =
     );
     return { error: new Problem('invalid_request', `${faults.join('. ')}.`) };
   };
+
+function unknownRoute({ method, url }: FastifyRequest): Problem {
+  const [path = ''] = url.split('?', 1);
+  const hasSlashInKey = KEYED_PATH.test(path) && path.replace(KEYED_PATH, '').includes('/');
+  const hint = hasSlashInKey
+    ? 'Write a / in a key or a name as %2F. See /v1/openapi.json.'
+    : 'See /v1/openapi.json. To reach an app, add a Ringside-Key header.';
+  return new Problem('unknown_route', `The API has no ${method} ${quote(path)}. ${hint}`);
+}
 
 function parseJson(body: Buffer): unknown {
   try {

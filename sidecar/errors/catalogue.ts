@@ -33,7 +33,7 @@ export const ERRORS = {
   lock_lost: {
     status: 409,
     title: 'Lock lost',
-    when: 'The token has expired, has been released, or never held this lock.',
+    when: 'The token has been removed after its expiry, has been released, or never held this lock.',
   },
   stale_fence: {
     status: 409,

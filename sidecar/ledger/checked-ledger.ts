@@ -99,7 +99,7 @@ export class CheckedLedger implements Ledger {
   async *watch(prefix: string, since: number, signal: AbortSignal): AsyncGenerator<LedgerChange> {
     checkPrefix(prefix);
     if (since !== 0 && !isVersion(since)) throw new Problem('invalid_request', `${since} is not a revision`);
-    if (this.#watches >= MAX_WATCHES && prefix !== VIEW_KEY)
+    if (this.#watches >= MAX_WATCHES)
       throw new Problem('overloaded', `this member has ${MAX_WATCHES} watches of the ledger open`);
     let isCounted = true;
     // Also on abort, since a reader that has stopped asking never lets `finally` run.

@@ -11,6 +11,8 @@ export const MAX_PAGE_ITEMS = 1000;
 export const MAX_PAGE_BYTES = 512 * 1024;
 /** The register of exclusive ownership. No quota lets other keys crowd it out. */
 export const VIEW_KEY = 'view';
+/** A quota keeps some room for these keys alone. */
+export const LOCK_PREFIX = 'locks/';
 
 export interface Register {
   key: string;
@@ -34,6 +36,8 @@ export interface Put extends Condition {
   value: Uint8Array;
   /** Unique to this write: at most 64 ASCII characters. */
   writeId: string;
+  /** It replaces a value with a mark of its deletion, which a quota of bytes lets through though it be larger. */
+  isDeletion?: boolean | undefined;
 }
 
 export type WriteOutcome =

@@ -178,20 +178,23 @@ test('with the API server silent, calls end in time; after a broken watch, the o
 });
 
 test('entries and bytes have quotas, which racing writes cannot pass, and which never stop the view', async () => {
-  const replica = await startReplica({ entries: { cluster: 3 }, bytes: { cluster: 1000 } });
+  const replica = await startReplica({ entries: { cluster: 4 }, bytes: { cluster: 1000 } });
   const member = await startMember(await createCluster(), replica);
   const results = await Promise.allSettled(['a', 'b', 'c', 'd', 'e', 'f'].map((key) => put(member, key, '')));
   expect(results.flatMap(({ reason }) => reason ?? [])).toMatchObject(
-    Array(3).fill(problem('store_full', /3 entries for a Cluster/)),
+    Array(3).fill(problem('store_full', /4 entries for a Cluster, and keeps the last 1 for locks/)),
   );
   const [{ key, version }] = (await member.list('', { limit: 10 })).items;
-  await expect(put(member, key, 'x'.repeat(998), version)).rejects.toMatchObject(
+  await expect(put(member, key, 'x'.repeat(748), version)).rejects.toMatchObject(
     problem('store_full', /1000 bytes/),
   );
-  const full = await done(put(member, key, 'x'.repeat(997), version));
+  const filled = await done(put(member, key, 'x'.repeat(747), version));
+  await done(put(member, 'locks/a', ''));
+  const deletion = { key, value: new Uint8Array(900), expected: filled, writeId: 'w', isDeletion: true };
+  const full = await done(member.put(deletion));
   await done(put(member, VIEW_KEY, 'x'.repeat(5000)));
   await done(member.delete(key, full));
-  await done(put(member, 'room again', ''));
+  await done(put(member, 'locks/b', ''));
   expect(await replica.metrics.render()).toContain(
     'ringside_operator_ledger_refusals_total{quota="entries"} 3\n',
   );
@@ -202,7 +205,7 @@ test('entries and bytes have quotas, which racing writes cannot pass, and which 
   );
 });
 
-test('rates and watches have quotas, and the view has its own', async () => {
+test('rates and watches have quotas, and the view has its own rates', async () => {
   const one = { cluster: 1 };
   const member = await startMember(
     await createCluster(),
@@ -222,10 +225,8 @@ test('rates and watches have quotas, and the view has its own', async () => {
     new Set(refusals.map(({ code, message }) => `${code}: ${/1 \w+ a second/.exec(message)?.[0]}`)),
   ).toEqual(new Set(['overloaded: 1 writes a second', 'overloaded: 1 reads a second']));
   await expect.poll(() => changes.length, SOON).toBeGreaterThan(0);
-  const [second, ofView] = [follow(member, 'k', version), follow(member, VIEW_KEY, version - 1)];
-  await expect
-    .poll(() => [second, ofView], SOON)
-    .toMatchObject([[problem('overloaded', /1 watches/)], [{ type: 'put' }]]);
+  const second = follow(member, 'k', version);
+  await expect.poll(() => second, SOON).toMatchObject([problem('overloaded', /1 watches/)]);
 });
 
 test('many reads of the view cost the API server a few, and no write', async () => {

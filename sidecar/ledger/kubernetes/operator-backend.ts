@@ -47,8 +47,11 @@ export class OperatorBackend implements Backend {
     ).register;
   }
 
-  put({ key, writeId, expected, value }: Put, signal: AbortSignal): Promise<WriteOutcome> {
-    return this.#write({ type: 'put', key, writeId, expected }, signal, value);
+  put(
+    { key, writeId, expected, value, isDeletion = false }: Put,
+    signal: AbortSignal,
+  ): Promise<WriteOutcome> {
+    return this.#write({ type: 'put', key, writeId, expected, isDeletion }, signal, value);
   }
 
   delete(key: string, expected: number, signal: AbortSignal): Promise<WriteOutcome> {

@@ -28,6 +28,7 @@ export const requestSchema = z.discriminatedUnion('type', [
     key,
     writeId: z.string(),
     expected: z.union([version, z.literal('absent')]),
+    isDeletion: z.boolean().default(false),
   }),
   z.object({ type: z.literal('delete'), key, expected: version }),
   z.object({

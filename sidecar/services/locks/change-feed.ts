@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Ledger } from '../../ledger/ledger.ts';
+import { LOCK_PREFIX, type Ledger } from '../../ledger/ledger.ts';
 import type { Change } from './core/lock.ts';
-import { LOCK_PREFIX } from './core/state.ts';
 
 /** The watch outlasts its last user by this long, so that a busy lock does not begin one for each wait. */
 const LINGER_MS = 10_000;

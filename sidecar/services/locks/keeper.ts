@@ -1,19 +1,20 @@
 import { randomBytes } from 'node:crypto';
 import { Problem } from '../../errors/problem.ts';
-import type { Ledger, Register } from '../../ledger/ledger.ts';
+import { LOCK_PREFIX, type Ledger } from '../../ledger/ledger.ts';
 import type { Tally } from '../../telemetry/metrics.ts';
 import { causeOf } from '../deadline.ts';
 import type { ServiceContext } from '../service.ts';
 import { ChangeFeed } from './change-feed.ts';
 import { Lock } from './core/lock.ts';
 import type { Call, Effect, Grant, LedgerCall, Notice } from './core/protocol.ts';
-import { LOCK_PREFIX } from './core/state.ts';
 import { Sweeper } from './sweeper.ts';
 
-/** Locks that are held, awaited or timed through one member. Each takes about 3 KiB. */
-export const MAX_LOCKS = 10_000;
-/** Calls in progress at one member, waiters included; and, counted apart, its streams. */
-export const MAX_CALLS = 4096;
+const LIMITS = {
+  /** Locks that are held, awaited or timed through one member. Each takes about 3 KiB. */
+  locks: 10_000,
+  /** Calls in progress at one member, waiters included; and, counted apart, its streams. */
+  calls: 4096,
+};
 
 type WithoutId<Each> = Each extends Call ? Omit<Each, 'id'> : never;
 
@@ -33,28 +34,38 @@ export class LockKeeper {
   readonly #ledger: Ledger;
   readonly #instance: string;
   readonly #events: Tally;
+  readonly #limits: typeof LIMITS;
   readonly #feed: ChangeFeed;
+  readonly #sweeper: Sweeper;
   /** By the register's key. */
   readonly #locks = new Map<string, { lock: Lock; timer?: NodeJS.Timeout | undefined }>();
   readonly #watched = new Set<string>();
   readonly #callers = new Map<string, Caller>();
   readonly #followers = new Map<string, Follower>();
 
-  constructor({ ledger, membership, log }: ServiceContext, events: Tally) {
+  constructor(context: ServiceContext, events: Tally, limits = LIMITS) {
+    const { ledger, membership } = context;
     this.#ledger = ledger;
     this.#instance = membership.self.instance;
     this.#events = events;
+    this.#limits = limits;
     this.#feed = new ChangeFeed(ledger, {
       onChange: (key, change) => this.#step(key, (lock, nowMs) => lock.onChange(change, nowMs)),
       onGap: () => {
         for (const key of this.#watched) this.#step(key, (lock, nowMs) => lock.onGap(nowMs));
       },
     });
-    new Sweeper({ ledger, membership, log, onFound: (register) => this.#onSwept(register) }).start();
+    this.#sweeper = new Sweeper(context, events);
+    this.#sweeper.start();
   }
 
-  get counts(): { locks: number; calls: number; streams: number } {
-    return { locks: this.#locks.size, calls: this.#callers.size, streams: this.#followers.size };
+  get counts(): { locks: number; calls: number; streams: number; suspects: number } {
+    return {
+      locks: this.#locks.size,
+      calls: this.#callers.size,
+      streams: this.#followers.size,
+      suspects: this.#sweeper.suspects,
+    };
   }
 
   /** Rejects with a Problem. */
@@ -73,8 +84,8 @@ export class LockKeeper {
       this.#cancel(key, id, new Problem('timeout', 'The caller stopped reading.'));
     };
     return new Promise((resolve, reject) => {
-      if (this.#followers.size >= MAX_CALLS)
-        throw new Problem('overloaded', `This member has ${MAX_CALLS} streams of locks.`);
+      if (this.#followers.size >= this.#limits.calls)
+        throw new Problem('overloaded', `This member has ${this.#limits.calls} streams of locks.`);
       const begin = (grant: Grant): void => {
         this.#followers.set(id, follower);
         follower.begin(grant);
@@ -87,11 +98,11 @@ export class LockKeeper {
   #begin(key: string, call: Call, signal: AbortSignal, caller: Caller): void {
     signal.throwIfAborted();
     // Waiters must not crowd out the release that they are waiting for.
-    const limit = call.type === 'acquire' ? MAX_CALLS : 2 * MAX_CALLS;
+    const limit = call.type === 'acquire' ? this.#limits.calls : 2 * this.#limits.calls;
     if (this.#callers.size >= limit)
       throw new Problem('overloaded', `This member has ${limit} lock calls in progress.`);
     if (call.type === 'acquire' && !this.#hasRoomFor(key))
-      throw new Problem('overloaded', `This member is keeping ${MAX_LOCKS} locks.`);
+      throw new Problem('overloaded', `This member is keeping ${this.#limits.locks} locks.`);
     this.#open(key);
     this.#callers.set(call.id, caller);
     signal.addEventListener('abort', () => this.#cancel(key, call.id, causeOf(signal.reason)));
@@ -102,14 +113,8 @@ export class LockKeeper {
     this.#step(key, (lock, nowMs) => lock.cancel(id, problem, nowMs));
   }
 
-  #onSwept(register: Register): void {
-    if (!this.#hasRoomFor(register.key)) return;
-    this.#open(register.key);
-    this.#step(register.key, (lock, nowMs) => lock.onSwept(register, nowMs));
-  }
-
   #hasRoomFor(key: string): boolean {
-    return this.#locks.size < MAX_LOCKS || this.#locks.has(key);
+    return this.#locks.size < this.#limits.locks || this.#locks.has(key);
   }
 
   #open(key: string): void {

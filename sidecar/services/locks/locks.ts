@@ -25,6 +25,9 @@ export const lockService: Service = (context) => {
   metrics.gauge('lock_streams', "Open streams of locks' holders.", [], (report) =>
     report(keeper?.counts.streams ?? 0),
   );
+  metrics.gauge('lock_suspects', 'Locks that a sweep has listed, and will look at again.', [], (report) =>
+    report(keeper?.counts.suspects ?? 0),
+  );
 
   const open = async (): Promise<LockKeeper> => {
     if (keeper) return keeper;

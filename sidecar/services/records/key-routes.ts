@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import * as z from 'zod';
 import type { Routes } from '../../api/api.ts';
-import { integer, numeric, section } from '../../config/fields.ts';
+import { integer, numeric, oneOf, section } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
 import { valuesOf } from '../../proxy/headers.ts';
@@ -28,11 +28,10 @@ const CONTENT_TYPE = /^[ -~]{1,255}$/;
 const INERT = { 'Content-Security-Policy': 'sandbox', 'X-Content-Type-Options': 'nosniff' };
 
 const params = z.object({ key: keyParameter });
-const querystring = section({
-  fence: numeric(integer(0, Number.MAX_SAFE_INTEGER))
-    .optional()
-    .describe("A lock's or a partition's. The call is refused if the record has seen a higher one."),
-});
+const fenceField = numeric(integer(0, Number.MAX_SAFE_INTEGER))
+  .optional()
+  .describe("A lock's or a partition's. The call is refused if the record has seen a higher one.");
+const querystring = section({ fence: fenceField });
 
 export function keyRoutes(open: () => Promise<RecordStore>, durations: Histogram): Routes {
   const read = (key: string, response: ServerResponse): Promise<StoredRecord> =>
@@ -110,14 +109,23 @@ export function keyRoutes(open: () => Promise<RecordStore>, durations: Histogram
       '/v1/records/:key',
       {
         schema: {
-          summary: 'Delete a record. Its fence and its history stay',
+          summary: 'Delete a record. Its fence and its history stay, until it is purged',
           params,
-          querystring,
+          querystring: section({
+            fence: fenceField,
+            purge: oneOf(['true', 'false'])
+              .default('false')
+              .describe('Remove a record that is already deleted, with its fence and its history.'),
+          }),
           response: { 204: z.undefined() },
         },
       },
-      async ({ query: { fence } }, reply) => {
-        await write(reply.raw, { fence, content: undefined });
+      async ({ url, raw, query: { fence, purge } }, reply) => {
+        if (purge === 'false') await write(reply.raw, { fence, content: undefined });
+        else
+          await withDeadline(reply.raw, async (signal) =>
+            (await open()).purge(keyInPath(url), { fence, ...tagsOf(raw) }, signal),
+          );
         return reply.code(204).send();
       },
     );
@@ -129,7 +137,8 @@ export function keyRoutes(open: () => Promise<RecordStore>, durations: Histogram
           summary: "A record's latest writes, oldest first, as a hash chain",
           params,
           querystring: section({
-            cursor: numeric(integer(0, Number.MAX_SAFE_INTEGER))
+            cursor: z
+              .preprocess((given) => given || 0, numeric(integer(0, Number.MAX_SAFE_INTEGER)))
               .default(0)
               .describe('Only entries after this `sequence`.'),
             limit: numeric(integer(1, 1000)).default(100),

@@ -34,6 +34,9 @@ export function listRoute(ledger: Ledger, watches: Set<AbortController>): Routes
           querystring: section({
             prefix: z.string({ error: 'the start of a key, once' }).optional(),
             watch: oneOf(['true', 'false', '1', '0', '']).default('false'),
+            deleted: oneOf(['true', 'false'])
+              .default('false')
+              .describe('List the deleted records instead, with no content type or value.'),
             cursor: z.string({ error: 'the `next` of a page' }).optional(),
             limit: numeric(integer(1, MAX_PAGE_ITEMS)).default(100),
           }),
@@ -48,11 +51,16 @@ export function listRoute(ledger: Ledger, watches: Set<AbortController>): Routes
           },
         },
       },
-      async ({ url, raw, query: { watch, cursor, limit } }, reply) => {
+      async ({ url, raw, query: { watch, deleted, cursor, limit } }, reply) => {
         const { Listing } = await import('./listing.ts');
         const listing = new Listing(ledger, prefixIn(url));
+        const isDeleted = deleted === 'true';
         if (watch === 'false' || watch === '0')
-          return withDeadline(reply.raw, (signal) => listing.page(cursor || undefined, limit, signal));
+          return withDeadline(reply.raw, (signal) =>
+            listing.page({ cursor: cursor || undefined, limit, isDeleted }, signal),
+          );
+        if (isDeleted)
+          throw new Problem('invalid_request', 'Deleted records can be listed, and not watched.');
 
         const since = lastEventIdOf(raw);
         const first = await withDeadline(reply.raw, (signal) => listing.firstPage(signal));

@@ -5,12 +5,18 @@ import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
 import { MAX_REGISTER_KEY_BYTES, type Ledger, type Page, type Register } from '../../ledger/ledger.ts';
 import { causeOf } from '../deadline.ts';
-import { RECORD_PREFIX, currentOf, decodeRecord } from './core/record.ts';
+import { RECORD_PREFIX, decodeRecord } from './core/record.ts';
 import type { Item, ItemPage } from './views.ts';
 
 const SNAPSHOT_ITEMS = 100;
 /** A watch begins again at most this often. */
 const RESYNC_MS = 1000;
+
+export interface PageQuery {
+  cursor: string | undefined;
+  limit: number;
+  isDeleted: boolean;
+}
 
 /** The records under one prefix. */
 export class Listing {
@@ -22,14 +28,14 @@ export class Listing {
     this.#prefix = RECORD_PREFIX + prefix;
   }
 
-  async page(cursor: string | undefined, limit: number, signal: AbortSignal): Promise<ItemPage> {
+  async page({ cursor, limit, isDeleted }: PageQuery, signal: AbortSignal): Promise<ItemPage> {
     const { items, next } = await this.#list(
       cursor === undefined ? undefined : this.#afterOf(cursor),
       limit,
       signal,
     );
     return {
-      items: itemsOf(items),
+      items: itemsOf(items, isDeleted),
       next: next === undefined ? null : Buffer.from(next).toString('base64url'),
     };
   }
@@ -104,14 +110,18 @@ export class Listing {
   }
 }
 
-/** Deleted records are left out. */
-function itemsOf(registers: Register[]): Item[] {
+/** Either the records that have values, or the deleted ones. */
+function itemsOf(registers: Register[], isDeleted = false): Item[] {
   return registers.flatMap((register) => {
     const { history, value } = decodeRecord(register);
-    const current = currentOf(history);
-    if (!current) return [];
-    const { version, fence, contentType } = current;
-    const key = register.key.slice(RECORD_PREFIX.length);
-    return { key, version, fence, contentType, valueBase64: Buffer.from(value).toString('base64') };
+    const last = history.at(-1);
+    if (!last || (last.contentType === null) !== isDeleted) return [];
+    return {
+      key: register.key.slice(RECORD_PREFIX.length),
+      version: last.version,
+      fence: last.fence,
+      contentType: last.contentType ?? '',
+      valueBase64: Buffer.from(value).toString('base64'),
+    };
   });
 }

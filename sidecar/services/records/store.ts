@@ -4,6 +4,8 @@ import type { Ledger } from '../../ledger/ledger.ts';
 import type { Tally } from '../../telemetry/metrics.ts';
 import { causeOf } from '../deadline.ts';
 import type { Digest } from './core/chain.ts';
+import type { Conditions } from './core/conditions.ts';
+import { refusalToPurge } from './core/purge.ts';
 import { RECORD_PREFIX, decodeRecord, type History, type StoredRecord } from './core/record.ts';
 import { writeRecord, type Procedure, type RecordWrite, type Reply, type Step } from './core/write.ts';
 import { KeyQueue } from './key-queue.ts';
@@ -58,6 +60,26 @@ export class RecordStore {
       if (verdict instanceof Problem) throw verdict;
       return verdict;
     });
+  }
+
+  /** It is conditional on the deletion that it read, so it never takes a later value. Rejects with a Problem. */
+  async purge(key: string, conditions: Conditions, signal: AbortSignal): Promise<void> {
+    const { history } = await this.read(key, signal);
+    const refusal = refusalToPurge(conditions, history);
+    if (refusal) throw refusal;
+    const deletion = history.at(-1);
+    if (!deletion) return;
+    this.#remembered.delete(key);
+    const result = await this.#ledger
+      .delete(RECORD_PREFIX + key, deletion.version, { signal })
+      .catch((error: unknown) => {
+        throw causeOf(error, signal);
+      });
+    this.#outcomes.add(result.outcome);
+    if (result.outcome === 'conflict')
+      throw new Problem('precondition_failed', 'The record changed before it could be purged.');
+    if (result.outcome === 'unknown')
+      throw new Problem('ledger_unavailable', `The purge went unanswered: ${result.cause}`).inDoubt();
   }
 
   async #run<Result>(procedure: Procedure<Result>, signal: AbortSignal): Promise<Result> {

@@ -139,6 +139,29 @@ export function testRecordRoutes(cluster: Cluster) {
     });
   });
 
+  test('only a deleted record can be purged, and then its fence and its history are gone', async () => {
+    const [a, b] = cluster.members;
+    const deleted = async () => (await b.get('/v1/records?prefix=purge&deleted=true')).items;
+    for (const key of ['purge-me', 'purge-not']) await put(a, `${key}?fence=7`);
+    await remove(a, 'purge-me?fence=7');
+    expect(await deleted()).toMatchObject([{ key: 'purge-me', fence: 7 }]);
+    expect((await get(b, 'purge-me/history?cursor=')).json.items).toHaveLength(2);
+
+    expectProblem(await remove(b, 'purge-not?purge=true'), 412, 'precondition_failed', 'no');
+    expectProblem(await remove(b, 'purge-me?purge=true&fence=6'), 409, 'stale_fence', 'no');
+    expect((await remove(b, 'purge-me?purge=true', { 'If-Match': '1' })).status).toBe(412);
+    for (const member of [b, b]) expect((await remove(member, 'purge-me?purge=true')).status).toBe(204);
+    expect(await deleted()).toEqual([]);
+    expect((await put(a, 'purge-me')).status).toBe(204);
+    expect((await get(b, 'purge-me/history')).json.items).toMatchObject([{ sequence: 1, fence: null }]);
+  });
+
+  test('a bare slash in a key is an unknown route, whatever the body, and the error says what to write', async () => {
+    const response = await put(cluster.members[0], 'a/b', 'x');
+    expectProblem(response, 404, 'unknown_route', 'no');
+    expect(response.json.detail).toContain('%2F');
+  });
+
   test('a watch begins with a snapshot, resumes from its last id, and says when it cannot', async () => {
     const [a, b] = cluster.members;
     const summary = ({ events }) =>
@@ -187,6 +210,7 @@ export function testRecordRoutes(cluster: Cluster) {
     ['/k', { 'If-Match': 'soon' }, 'invalid_request'],
     ['?prefix=%ff', {}, 'invalid_key'],
     ['?prefix=a&cursor=AAAA', {}, 'invalid_request'],
+    ['?watch=true&deleted=true', {}, 'invalid_request'],
     ['?limit=1001', {}, 'invalid_request'],
     ['?watch=true', { 'Last-Event-ID': 'x' }, 'invalid_request'],
   ])('GET /v1/records%s with %j is refused', async (path, headers, code) => {

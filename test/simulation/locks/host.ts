@@ -1,6 +1,7 @@
 import { Problem } from '../../../sidecar/errors/problem.ts';
 import { Lock, type Change } from '../../../sidecar/services/locks/core/lock.ts';
 import type { Call, Effect, Grant, Notice } from '../../../sidecar/services/locks/core/protocol.ts';
+import { Sweep } from '../../../sidecar/services/locks/core/sweep.ts';
 import type { Clock } from '../world/clock.ts';
 import type { Dice } from '../world/dice.ts';
 import { Process } from '../world/process.ts';
@@ -24,6 +25,8 @@ export class Host {
   readonly #callers = new Map<string, (answer: Answer) => void>();
   readonly #followers = new Map<string, (notice: Notice) => void>();
   readonly #timers = new Map<string, number>();
+  readonly #sweep = new Sweep(() => this.#around.dice.hex(12));
+  #lookAtMs = Infinity;
   #path: Path = 'open';
   #jumpedMs = 0;
   #lastChangeAtMs = 0;
@@ -38,6 +41,10 @@ export class Host {
 
   get nowMs(): number {
     return this.process.nowMs + this.#jumpedMs;
+  }
+
+  get isIdle(): boolean {
+    return this.locks.size === 0 && this.#lookAtMs === Infinity;
   }
 
   set path(path: Path) {
@@ -62,19 +69,8 @@ export class Host {
   }
 
   sweep(): void {
-    const { ledger, dice } = this.#around;
-    this.process.after(dice.between(0, 2000), () =>
-      ledger.read(
-        this.#path,
-        () => [...ledger.registers.values()],
-        (found) =>
-          this.process.input(() => {
-            if (found instanceof Problem) return this.sweep();
-            for (const register of found)
-              this.#step(register.key, (lock) => lock.onSwept(register, this.nowMs), true);
-          }),
-      ),
-    );
+    this.#sweep.request();
+    this.#lookWithin(this.#around.dice.between(0, 2000));
   }
 
   /** `make` is given the time of the call's arrival. */
@@ -109,6 +105,37 @@ export class Host {
       }),
     );
   };
+
+  #lookWithin(delayMs: number): void {
+    const atMs = this.process.nowMs + delayMs;
+    if (atMs >= this.#lookAtMs) return;
+    this.#lookAtMs = atMs;
+    this.process.after(delayMs, () => this.#lookAtMs === atMs && this.#look());
+  }
+
+  #look(): void {
+    const { ledger, dice } = this.#around;
+    const end = (delayMs: number): void => {
+      this.#lookAtMs = Infinity;
+      this.#lookWithin(this.#sweep.isWanted ? dice.between(0, 2000) : delayMs);
+    };
+    this.#lookAtMs = -Infinity;
+    this.#sweep.beginLook();
+    ledger.read(
+      this.#path,
+      () => [...ledger.registers.values()],
+      (found) =>
+        this.process.input(() => {
+          if (found instanceof Problem) return end(dice.between(0, 2000));
+          for (const register of found) {
+            const removal = this.#sweep.onListed(register, this.nowMs);
+            if (removal) ledger.write(this.#path, register.key, removal.write, () => {});
+          }
+          this.#sweep.endLook();
+          end(Math.max(500, this.#sweep.dueMs - this.nowMs));
+        }),
+    );
+  }
 
   #stepAll(event: (lock: Lock) => Effect[]): void {
     for (const key of this.locks.keys()) this.#step(key, event);

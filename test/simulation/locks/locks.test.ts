@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { Sightings } from '../../../sidecar/services/locks/core/sightings.ts';
-import { Lock } from '../../../sidecar/services/locks/core/lock.ts';
+import { Sweep } from '../../../sidecar/services/locks/core/sweep.ts';
 import { FAULTS, runLocks } from './scenario.ts';
 
 const seeds = (count: number) => Array.from({ length: count }, (_, index) => index + 1);
@@ -28,7 +28,8 @@ test.each([
     /conflict|before its time/,
   ],
   ['allows nothing for drift', Sightings, 'patienceMs', (ttlMs: number) => ttlMs, /conflict|before its time/],
-  ['does not sweep', Lock, 'onSwept', () => [], /never cleared/],
+  ['sweeps too soon', Sweep, 'patienceMs', (ttlMs: number) => ttlMs / 4, /conflict|before its time/],
+  ['does not sweep', Sweep, 'onListed', () => undefined, /never cleared/],
 ])('a core that %s is caught', (_name, Class, method, broken, complaint) => {
   const real = Class.prototype[method];
   Class.prototype[method] = broken;

@@ -92,7 +92,7 @@ class Scenario implements Stage {
     this.#await('a call was never answered', () => clients.every(({ isDone }) => isDone));
     this.#abandonOne();
     this.#await('an abandoned lock was never cleared', () => ledger.registers.size === 0);
-    this.#await('a member never forgot a lock', () => this.#hosts.every(({ locks }) => locks.size === 0));
+    this.#await('a member never forgot a lock', () => this.#hosts.every(({ isIdle }) => isIdle));
     const { calls } = ledger;
     clock.advance(MAX_HEALED_MS);
     if (ledger.calls > calls) this.fail('an idle ring called the ledger');

@@ -127,3 +127,12 @@ test('a write that loses every race gives up', () => {
   const puts = Array(200).fill(() => ({ outcome: 'conflict' }));
   expect(bench.write('mine', { puts })).toMatchObject({ code: 'overloaded', delivered: 'no' });
 });
+
+test('only the write that deletes a value is marked, for the quota of bytes to let through', () => {
+  const bench = new Bench();
+  const marks = [];
+  const note = (put: Put) => (marks.push(put.isDeletion), bench.apply(put));
+  bench.write('a', { puts: [note] });
+  for (const fence of [1, 2]) bench.write('', { puts: [note], content: undefined, fence });
+  expect(marks).toEqual([false, true, false]);
+});

@@ -6,10 +6,10 @@ import type { Call, Effect } from './protocol.ts';
 import { Sightings } from './sightings.ts';
 import {
   FREE,
-  decodeLock,
   encodeLock,
   entriesOf,
   tokenOf,
+  tryDecodeLock,
   writtenAt,
   type Holder,
   type LockState,
@@ -129,18 +129,8 @@ export class Lock {
     return this.#step(nowMs);
   }
 
-  /** The sweeper has found this register. Whoever should remove its entries may be gone. */
-  onSwept(register: Register, nowMs: number): Effect[] {
-    const state = tryDecode(register);
-    if (state instanceof Problem) return [];
-    this.#sightings.note(entriesOf(state), nowMs);
-    // Against a later state, entries that have gone since would be timed for ever.
-    if (register.version <= this.#highestVersion) this.#sightings.retain(this.#state, nowMs);
-    return this.onChange({ type: 'put', register }, nowMs);
-  }
-
   onRead(register: Register | undefined, nowMs: number): Effect[] {
-    const state = register ? tryDecode(register) : FREE;
+    const state = register ? tryDecodeLock(register) : FREE;
     if (state instanceof Problem) return this.onFailure(state, nowMs);
     const doubted = this.#doubted;
     this.#doubted = undefined;
@@ -194,7 +184,7 @@ export class Lock {
     // Reading nothing gives no version, so the change may be older than that read.
     if (this.#version === 'absent') this.#confirmed = 0;
     this.#highestVersion = versionOf(change);
-    const state = change.type === 'put' ? tryDecode(change.register) : FREE;
+    const state = change.type === 'put' ? tryDecodeLock(change.register) : FREE;
     if (state instanceof Problem) this.#mustRead = true;
     else this.#adopt(state, change.type === 'put' ? change.register.version : 'absent', nowMs);
   }
@@ -309,13 +299,4 @@ function isFree(state: LockState): boolean {
 
 function versionOf(change: Change): number {
   return change.type === 'put' ? change.register.version : change.version;
-}
-
-function tryDecode(register: Register): LockState | Problem {
-  try {
-    return decodeLock(register);
-  } catch (error) {
-    if (error instanceof Problem) return error;
-    throw error;
-  }
 }

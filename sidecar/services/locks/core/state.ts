@@ -1,9 +1,9 @@
 /** What one lock's register holds. A lock with neither holders nor waiters has no register. */
 import * as z from 'zod';
+import { Problem } from '../../../errors/problem.ts';
 import type { Register } from '../../../ledger/ledger.ts';
 import { decodeStored, encodeStored } from '../../stored-format.ts';
 
-export const LOCK_PREFIX = 'locks/';
 const FORMAT = 1;
 
 /** A write cannot know its own version. It leaves this in its place, and whoever reads it fills it in. */
@@ -40,6 +40,15 @@ export function encodeLock(state: LockState): Uint8Array {
 
 export function decodeLock({ key, value, version }: Register): LockState {
   return writtenAt(decodeStored(key, value, FORMAT, schema), version);
+}
+
+export function tryDecodeLock(register: Register): LockState | Problem {
+  try {
+    return decodeLock(register);
+  } catch (error) {
+    if (error instanceof Problem) return error;
+    throw error;
+  }
 }
 
 export function writtenAt({ holders, waiters }: LockState, version: number): LockState {

@@ -63,6 +63,7 @@ export function* writeRecord(
       value: encodeRecord({ history: next, value: content?.value ?? new Uint8Array() }),
       expected: last?.version ?? 'absent',
       writeId: entry.writeId,
+      isDeletion: !content && currentOf(history) !== undefined,
     };
     const result = yield* send(put);
     if (result.outcome === 'done')
