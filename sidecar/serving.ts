@@ -128,7 +128,7 @@ export class Serving {
     while (this.#drain === drain && isBusy()) await sleep(DRAIN_POLL_MS);
     const unseatedByMs = performance.now() + UNSEATING_MS;
     const isLeavingView = (): boolean =>
-      ownership.exclusivity?.isSeated === true &&
+      ownership.exclusivity?.mayBeSeated === true &&
       !ownership.exclusivity.doubt &&
       performance.now() < unseatedByMs;
     while (this.#drain === drain && (isLeavingView() || !ownership.held.isEmpty)) await sleep(DRAIN_POLL_MS);

@@ -34,6 +34,7 @@ import { Deliveries } from './proxy/deliveries.ts';
 import { HttpPort } from './proxy/http-port.ts';
 import { Ingress } from './proxy/ingress.ts';
 import { localhostHandler } from './proxy/localhost.ts';
+import { rerouteLimitMs } from './proxy/reroute-limit.ts';
 import { Router } from './proxy/router.ts';
 import { WebGuard } from './proxy/web-guard.ts';
 import { lockService } from './services/locks/locks.ts';
@@ -132,6 +133,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     deliveries,
     links,
     metrics,
+    rerouteLimitMs: rerouteLimitMs(spec.ownership),
     onDisagreement: () => exclusivity?.refresh(),
   });
   const handoffTimeoutMs = spec.ownership.handoffTimeout;

@@ -49,6 +49,8 @@ export interface Exclusivity {
   readonly leaseUntilMs: number | undefined;
   /** Whether others wait for this member's word before they take a partition. */
   readonly isSeated: boolean;
+  /** That, or it has tried to join and has yet to read what came of it. */
+  readonly mayBeSeated: boolean;
   /** Why this member cannot be sure who owns a key. */
   readonly doubt: Problem | undefined;
   readonly whyNotServing: string | undefined;

@@ -20,8 +20,6 @@ import type { Routes } from './routes.ts';
 
 /** Without `Ringside-Timeout`: the wait for a response's head, from the last byte of the request. */
 export const DEFAULT_TIMEOUT_MS = 60_000;
-/** Without `Ringside-Timeout`: how long a request is re-routed. It outlasts the detection of a frozen member. */
-export const DEFAULT_REROUTE_MS = 15_000;
 const FIRST_BACKOFF_MS = 4;
 const MAX_BACKOFF_MS = 200;
 /** Gossip usually explains a refusal before this many attempts have been made. */
@@ -36,6 +34,7 @@ const REROUTABLE: ReadonlySet<string> = new Set(['no_owner', 'owner_unreachable'
 export interface ExchangeContext {
   readonly placement: Placement;
   readonly routes: Routes;
+  readonly rerouteLimitMs: number;
   /** Those whose response is a WebSocket or an event stream. Each adds and removes itself. */
   readonly streams: Set<Exchange>;
   onRerouted(): void;
@@ -198,7 +197,7 @@ export class Exchange implements Downstream {
   #mayRepeat({ code, delivered }: Failure): boolean {
     if (!REROUTABLE.has(code) || this.#body?.canReplay === false) return false;
     const reroutedMs = performance.now() - this.#startedAtMs - this.#waitedMs;
-    if (this.#timeoutMs === undefined && reroutedMs >= DEFAULT_REROUTE_MS) return false;
+    if (this.#timeoutMs === undefined && reroutedMs >= this.#context.rerouteLimitMs) return false;
     // Once only: a request that crashes its app must not go on to crash all the others.
     return delivered === 'no' || (IDEMPOTENT.has(this.#head.method) && !this.#mayHaveReachedApp);
   }

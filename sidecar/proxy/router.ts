@@ -27,6 +27,7 @@ export interface RouterOptions {
   deliveries: Deliveries;
   links: Links;
   metrics: Metrics;
+  rerouteLimitMs: number;
   /** A member keeps refusing what this member's table gives it. */
   onDisagreement: () => void;
 }
@@ -35,6 +36,7 @@ export interface RouterOptions {
 export class Router implements ExchangeContext {
   readonly placement: Placement;
   readonly routes: Routes;
+  readonly rerouteLimitMs: number;
   readonly streams = new Set<Exchange>();
   readonly #membership: Membership;
   readonly #outcomes: Tally;
@@ -45,8 +47,17 @@ export class Router implements ExchangeContext {
   #inFlight = 0;
   #fanouts = 0;
 
-  constructor({ membership, placement, deliveries, links, metrics, onDisagreement }: RouterOptions) {
+  constructor({
+    membership,
+    placement,
+    deliveries,
+    links,
+    metrics,
+    rerouteLimitMs,
+    onDisagreement,
+  }: RouterOptions) {
     this.placement = placement;
+    this.rerouteLimitMs = rerouteLimitMs;
     this.routes = new Routes(membership, links, deliveries, onDisagreement);
     this.#membership = membership;
     links.onStream(Topic.request, (stream, head, link) => receiveOverLink(stream, head, link, deliveries));

@@ -157,6 +157,21 @@ test('an idle ring writes nothing; with the ledger down it refuses with a typed 
   expect(await owner.metric('lease_lapses_total{cause="ledger"}')).toBe(1);
 });
 
+test('a member that is given another store refuses to serve, and says why', async () => {
+  const { cluster } = await startRing(2);
+  const owners = [...cluster.members];
+  const spec = {
+    ownership: { mode: 'exclusive', lease: `${LEASE_MS}ms` },
+    ledger: { backend: 'lmdb', path: join(cluster.folder, 'another') },
+  };
+  const stray = await cluster.add({ config: cluster.write('stray.json', JSON.stringify(spec)) });
+  await expect.poll(async () => (await readiness(stray)).text).toContain('holds a lease from another ledger');
+  await expect
+    .poll(async () => (await stray.get('/v1/self')).view)
+    .toMatchObject({ seated: false, leaseValidUntil: null });
+  await settle(owners);
+});
+
 test('R1, R2: a new owner waits for a slow handler, and a rollout fails no request; fences only rise', async () => {
   const { cluster } = await startRing(2, 15_000);
   const watch = watchFences();

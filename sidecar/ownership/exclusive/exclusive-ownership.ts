@@ -70,6 +70,10 @@ export class ExclusiveOwnership extends Ownership<ExclusiveEffect> implements Ex
     return this.#core.standing.isSeated;
   }
 
+  get mayBeSeated(): boolean {
+    return this.#core.standing.mayBeSeated;
+  }
+
   get doubt(): Problem | undefined {
     const doubt = this.#core.standing.doubt(clock());
     if (!doubt) return undefined;
@@ -160,8 +164,11 @@ export class ExclusiveOwnership extends Ownership<ExclusiveEffect> implements Ex
     const result = await this.#register.read();
     this.run(this.#core.onRead(sentAtMs, result, clock()));
     const { whyNotServing } = this;
+    const { conflict } = this.#core.standing;
+    this.#telemetry.onConflict(conflict);
     this.#telemetry.onStanding(whyNotServing);
-    if (whyNotServing === undefined || result.type === 'failed') this.#onSettled?.();
+    if (whyNotServing === undefined || conflict !== undefined || result.type === 'failed')
+      this.#onSettled?.();
   }
 
   async #write(write: Write): Promise<void> {

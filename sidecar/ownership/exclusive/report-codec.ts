@@ -15,6 +15,7 @@ export class ReportCodec {
       epoch: z.int().nonnegative(),
       releasing: partitionsSchema(capacity),
       isStarved: z.boolean(),
+      leasedFrom: z.object({ viewId: z.int(), seats: z.int().nonnegative() }).nullable(),
     });
     const reports = z.array(report).max(1 + MAX_RELAYED);
     const about = z.array(instanceSchema).max(MAX_RELAYED);

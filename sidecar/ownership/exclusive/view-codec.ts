@@ -26,7 +26,11 @@ const seatSchema = z.object({
   challenge: z.object({ id: z.int(), isFinal: z.boolean() }).nullable(),
 });
 
-const viewSchema = z.object({ epoch: z.int().nonnegative(), seats: z.array(seatSchema).max(MAX_SEATS) });
+const viewSchema = z.object({
+  id: z.int(),
+  epoch: z.int().nonnegative(),
+  seats: z.array(seatSchema).max(MAX_SEATS),
+});
 
 export function encodeView(view: View): Uint8Array {
   return Buffer.from(JSON.stringify({ format: VIEW_FORMAT, ...view }));

@@ -13,6 +13,7 @@ export class ViewTelemetry {
   readonly #log: Logger;
   readonly #changes: Tally;
   readonly #lapses: Tally;
+  #isInConflict = false;
   #trouble: { sinceMs: number; isLogged: boolean } | undefined;
 
   constructor(core: Exclusive, metrics: Metrics, log: Logger) {
@@ -63,6 +64,12 @@ export class ViewTelemetry {
   onLapsed(cause: LapseCause): void {
     this.#lapses.add(cause);
     this.#log.warn({ cause }, 'the lease has ended, and this member has lost its partitions');
+  }
+
+  onConflict(conflict: string | undefined): void {
+    if (conflict !== undefined && !this.#isInConflict)
+      this.#log.error(`this member refuses to serve: ${conflict}`);
+    this.#isInConflict = conflict !== undefined;
   }
 
   onStanding(whyNotServing: string | undefined): void {

@@ -43,16 +43,16 @@ function findComplaint(first: number, complaint: RegExp): string | undefined {
 test.each([
   [
     'evicts after nine tenths of a lease',
-    32,
+    36,
     TWO_OWNERS,
     Waits,
     'mayEvict',
     (real, seat) => real({ ...seat, leaseMs: 0.9 * seat.leaseMs - 250 }),
   ],
-  ['joins a new view at once', 2, TWO_OWNERS, Waits, 'mayJoinNewView', () => true],
+  ['joins a new view at once', 3, TWO_OWNERS, Waits, 'mayJoinNewView', () => true],
   [
     'times a lease from the reply',
-    7,
+    32,
     TWO_OWNERS,
     Lease,
     'renew',
@@ -60,13 +60,13 @@ test.each([
   ],
   [
     'renews though it is challenged',
-    3,
+    4,
     TWO_OWNERS,
     Lease,
     'renew',
     (real, seat, ...rest) => real({ ...seat, challenge: null }, ...rest),
   ],
-  ['leaves with partitions in hand', 6, TWO_OWNERS, Editor, 'plan', (real, reading) => real(reading, false)],
+  ['leaves with partitions in hand', 7, TWO_OWNERS, Editor, 'plan', (real, reading) => real(reading, false)],
   [
     'takes what is still being released',
     2,

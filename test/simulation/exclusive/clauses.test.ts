@@ -2,6 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { MAX_LEASE_MS } from '../../../sidecar/ownership/core/exclusive/protocol.ts';
 import { MAX_SEATS, seatOf } from '../../../sidecar/ownership/core/exclusive/view.ts';
+import { rerouteLimitMs } from '../../../sidecar/proxy/reroute-limit.ts';
 import { partition } from '../world/network.ts';
 import { Fleet, type FleetSettings } from './fleet.ts';
 import { PARTITIONS, type Host } from './host.ts';
@@ -95,6 +96,39 @@ describe('3: an instance leaves the view only when it can deliver nothing', () =
     fleet.settle(250);
     expect(changesIn(store)).toEqual(['update', 'leave']);
   });
+
+  test('requests are re-routed for as long as it takes to replace a frozen member with the longest lease', () => {
+    const { fleet, hosts } = ringOf(5, { leasesMs: [MAX_LEASE_MS] });
+    hosts[0].sidecar.freeze(60_000);
+    const tookMs = fleet.settle(rerouteLimitMs({ mode: 'exclusive', lease: MAX_LEASE_MS }), hosts.slice(1));
+    expect(tookMs).toBeGreaterThan(rerouteLimitMs({ mode: 'affinity', lease: MAX_LEASE_MS }));
+  });
+
+  test('a member that has drained has no lease', () => {
+    const { fleet, hosts, world } = ringOf(2);
+    update(hosts[0], { serving: false });
+    fleet.settle(250);
+    until(world, () => !hosts[0].core.standing.isSeated);
+    expect(hosts[0].core.leaseUntilMs).toBeUndefined();
+  });
+
+  test.each(['done', 'failed'])(
+    'a member that stops during a join that ends as %s leaves no seat',
+    (type) => {
+      const { fleet, world, store } = ringOf(2);
+      const write = store.write.bind(store);
+      store.delayMs = () => 100;
+      const newcomer = fleet.start();
+      store.write = (caller, change, done) => {
+        store.write = write;
+        write(caller, change, () => done({ type, cause: 'the connection broke' }));
+        world.clock.after(1, () => newcomer.sidecar.stop());
+      };
+      until(world, () => !newcomer.sidecar.process.isRunning);
+      fleet.settle(2 * LEASE_MS);
+      expect(changesIn(store)).toEqual(['join', 'update', 'leave']);
+    },
+  );
 
   test('a member that can read but not write still hands off, and does not take its keys back', () => {
     const { hosts, world, store } = ringOf(2);
@@ -236,7 +270,7 @@ describe('5: joining', () => {
       { length: MAX_SEATS },
       (_, at) => view.seats[at] ?? { ...view.seats[0], instance: `${at}`, name: `z${at + 100}` },
     );
-    store.register = { view: { epoch: version + 1, seats }, version: version + 1 };
+    store.register = { view: { ...view, epoch: version + 1, seats }, version: version + 1 };
     const surplus = fleet.start();
     world.run(100);
     expect(whyNotReady(surplus)).toMatch(/limit of 256 members/);

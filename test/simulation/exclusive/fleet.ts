@@ -1,7 +1,8 @@
 import type { Member } from '../../../sidecar/membership/core/member.ts';
 import { isSameEntry, entryOf, seatOf } from '../../../sidecar/ownership/core/exclusive/view.ts';
+import type { Sidecar } from '../world/sidecar.ts';
 import { World, label, type WorldOptions } from '../world/world.ts';
-import { Checks } from './checks.ts';
+import type { Checks } from './checks.ts';
 import { Host, PARTITIONS } from './host.ts';
 import { Store } from './store.ts';
 
@@ -18,7 +19,9 @@ export interface FleetSettings {
 export class Fleet {
   readonly world: World;
   readonly store: Store;
-  readonly checks = new Checks();
+  readonly checks: Checks;
+  /** The ledger of a member that is starting. */
+  storeOf: (sidecar: Sidecar) => Store = () => this.store;
   readonly settings: FleetSettings;
   /** The share of reports that are lost, on top of the network's faults. */
   loss = 0;
@@ -33,6 +36,7 @@ export class Fleet {
     this.settings = { leasesMs: [5000], minMembers: 1, ...settings };
     this.world = new World({ gossip: { flapHalfLife: '5s' }, ...options, plugins: [plugin] });
     this.store = new Store(this.world);
+    this.checks = this.store.checks;
   }
 
   get running(): Host[] {

@@ -4,6 +4,7 @@ import { MAX_CLOCK_DRIFT, type Message } from '../../../sidecar/ownership/core/e
 import { CLOSE_GRACE_MS, type Notice } from '../../../sidecar/ownership/core/protocol.ts';
 import type { Protocol, Sidecar } from '../world/sidecar.ts';
 import type { Fleet } from './fleet.ts';
+import type { Store } from './store.ts';
 
 export const PARTITIONS = 32;
 export const TIMEOUT_MS = 10_000;
@@ -26,6 +27,7 @@ export class Host implements Protocol {
   readonly work = new Set<Work>();
   isLeaving = false;
   readonly #fleet: Fleet;
+  readonly #store: Store;
   /** As fast or as slow as is allowed. */
   readonly clockRate: number;
   #wakeAtMs = Infinity;
@@ -35,6 +37,7 @@ export class Host implements Protocol {
     const { world, table, links } = sidecar;
     this.sidecar = sidecar;
     this.#fleet = fleet;
+    this.#store = fleet.storeOf(sidecar);
     this.clockRate = 1 + world.dice.pick([-SKEW, SKEW]);
     this.leaseMs = world.dice.pick(fleet.settings.leasesMs);
     this.core = new Exclusive({
@@ -90,7 +93,7 @@ export class Host implements Protocol {
     const effects = this.core.checkLease(this.nowMs);
     if (effects.length > 0) this.#run(effects);
     const owned = [...this.core.holdings.owned];
-    for (const partition of owned) this.#fleet.checks.onDelivery(this, partition);
+    for (const partition of owned) this.#store.checks.onDelivery(this, partition);
     if (owned.length === 0 || !this.#fleet.settings.hasSlowWork) return;
     const item: Work = {
       partition: world.dice.pick(owned),
@@ -120,7 +123,8 @@ export class Host implements Protocol {
         this.#run(this.core.wake(this.nowMs));
       });
     }
-    if (!this.#onDrained || this.held.size > 0 || (standing.isSeated && !standing.doubt(this.nowMs))) return;
+    if (!this.#onDrained || this.held.size > 0 || (standing.mayBeSeated && !standing.doubt(this.nowMs)))
+      return;
     process.after(5, this.#onDrained);
     this.#onDrained = undefined;
   }
@@ -137,15 +141,15 @@ export class Host implements Protocol {
           if (!world.dice.chance(fleet.loss)) sidecar.send(peer, 'reports', effect.message);
         return;
       case 'read':
-        return fleet.store.read(sidecar, (result) =>
+        return this.#store.read(sidecar, (result) =>
           this.#run(core.onRead(effect.sentAtMs, result, this.nowMs)),
         );
       case 'write':
-        return fleet.store.write(sidecar, effect.write, (result) =>
+        return this.#store.write(sidecar, effect.write, (result) =>
           this.#run(core.onWritten(effect.write, result, this.nowMs)),
         );
       case 'renewed':
-        fleet.checks.onRenewal(this);
+        this.#store.checks.onRenewal(this);
         this.validUntilMs = effect.untilMs;
         return;
       case 'cut':
@@ -173,7 +177,7 @@ export class Host implements Protocol {
     for (const partition of notice.partitions) {
       if (notice.type !== 'acquired') this.held.delete(partition);
       else {
-        this.#fleet.checks.onAcquired(this, partition);
+        this.#store.checks.onAcquired(this, partition);
         this.held.add(partition);
       }
     }

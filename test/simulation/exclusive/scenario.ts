@@ -7,6 +7,9 @@ import type { Host } from './host.ts';
 
 const FAULT_PHASE_MS = 90_000;
 const MAX_MEMBERS = 9;
+/** More members than the quota has writes in a second. Such a seed is slow, so few are. */
+const LARGE_RING = 30;
+const LARGE_EVERY = 50;
 /** A challenge's longest back-off, an eviction, a new view and a slow hand-off, one after another. */
 const SETTLE_WITHIN_MS = 75_000;
 
@@ -97,7 +100,9 @@ export function runExclusive(options: WorldOptions): Fleet {
   settings.hasSlowWork = dice.chance(0.6);
   if (dice.chance(0.5)) settings.saveMs = () => (dice.chance(0.95) ? dice.scale(1, 5000) : Infinity);
   store.isNew = dice.chance(0.8);
-  for (let size = Math.floor(dice.between(1, 7)); size > 0; size--) fleet.start();
+  const isLarge = options.seed % LARGE_EVERY === 0;
+  store.hasQuotas = isLarge || options.seed % 3 === 0;
+  for (let size = isLarge ? LARGE_RING : Math.floor(dice.between(1, 7)); size > 0; size--) fleet.start();
   world.run(dice.scale(100, 20_000));
 
   // Each run leaves some kinds of fault out, since one kind often masks another.

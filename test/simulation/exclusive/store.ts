@@ -3,10 +3,18 @@ import type { ReadResult, Write, WriteResult } from '../../../sidecar/ownership/
 import type { View } from '../../../sidecar/ownership/core/exclusive/view.ts';
 import type { Sidecar } from '../world/sidecar.ts';
 import type { World } from '../world/world.ts';
+import { Checks } from './checks.ts';
 
 const DEADLINE_MS = 3000;
+/** The quotas of the `kubernetes` back end, as docs/ledger.md gives them. */
+const WRITE_SPACING_MS = 1000 / 25;
+const READ_SPACING_MS = 1000 / 50;
+const BURST_MS = 1000;
+const MAX_QUEUED_MS = 500;
 
 export class Store {
+  /** No ledger can keep its members apart from another's. */
+  readonly checks = new Checks();
   register: { view: View; version: number } | undefined;
   /** Whether it can tell, as lmdb can, that it has never lost a view. */
   isNew = true;
@@ -16,6 +24,11 @@ export class Store {
   delayMs: (caller: Sidecar, way: 'request' | 'reply') => number;
   /** The share of writes whose sender hears nothing. Some of those are applied, and some much later. */
   unknown = 0;
+  /** Whether writes, conflicts included, wait for a turn or are refused, and reads share turns. */
+  hasQuotas = false;
+  /** The writes that were asked for, whatever came of them. */
+  attempts = 0;
+  #nextWriteAtMs = -Infinity;
   readonly #world: World;
   #outages: { affects: (caller: Sidecar) => boolean; isSilent: boolean }[] = [];
   #revision = 0;
@@ -51,7 +64,9 @@ export class Store {
   read(caller: Sidecar, done: (result: ReadResult) => void): void {
     const serve = (): ReadResult =>
       this.register ? { type: 'found', ...this.register, isFirst: this.isNew } : { type: 'absent' };
-    this.#call(caller, serve, done);
+    const { clock } = this.#world;
+    if (!this.hasQuotas) return this.#call(caller, serve, done);
+    clock.after(READ_SPACING_MS - (clock.nowMs % READ_SPACING_MS), () => this.#call(caller, serve, done));
   }
 
   write(caller: Sidecar, write: Write, done: (result: WriteResult) => void): void {
@@ -61,7 +76,13 @@ export class Store {
       if (dice.chance(0.7)) clock.after(dice.scale(0.1, 20_000), () => this.#apply(caller, write));
       return { type: 'failed', cause: 'the connection broke' };
     };
-    this.#call(caller, serve, done);
+    this.attempts++;
+    if (!this.hasQuotas) return this.#call(caller, serve, done);
+    const turnAtMs = Math.max(this.#nextWriteAtMs, clock.nowMs - BURST_MS);
+    if (turnAtMs - clock.nowMs > MAX_QUEUED_MS)
+      return this.#call(caller, () => ({ type: 'failed', cause: 'it is over its quota' }), done);
+    this.#nextWriteAtMs = turnAtMs + WRITE_SPACING_MS;
+    clock.after(Math.max(0, turnAtMs - clock.nowMs), () => this.#call(caller, serve, done));
   }
 
   #apply(by: Sidecar, write: Write): WriteResult {

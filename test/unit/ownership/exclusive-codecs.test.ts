@@ -15,8 +15,8 @@ const seatOf = (fields = {}) => ({
 
 test('a view is stored in a form that later releases must still read', () => {
   const stored =
-    '{"format":1,"epoch":7,"seats":[{"instance":"0000000000000001","address":"10.0.0.1:7401","name":"app-0","leaseMs":5000,"minMembers":1,"serving":true,"damped":false,"zone":null,"weight":1,"maxLoad":1.25,"challenge":{"id":4503599627370496,"isFinal":false}}]}';
-  const view = { epoch: 7, seats: [seatOf()] };
+    '{"format":1,"id":3,"epoch":7,"seats":[{"instance":"0000000000000001","address":"10.0.0.1:7401","name":"app-0","leaseMs":5000,"minMembers":1,"serving":true,"damped":false,"zone":null,"weight":1,"maxLoad":1.25,"challenge":{"id":4503599627370496,"isFinal":false}}]}';
+  const view = { id: 3, epoch: 7, seats: [seatOf()] };
   expect(decodeView(Buffer.from(stored))).toEqual(view);
   expect(Buffer.from(encodeView(view)).toString()).toBe(stored);
 });
@@ -32,7 +32,7 @@ test.each([
 
 test('a full view of the longest names fits its register', () => {
   const seat = seatOf({ name: 'n'.repeat(253), address: 'a'.repeat(300), zone: 'z'.repeat(63) });
-  const view = { epoch: 2 ** 52, seats: Array.from({ length: MAX_SEATS }, () => seat) };
+  const view = { id: 2 ** 48, epoch: 2 ** 52, seats: Array.from({ length: MAX_SEATS }, () => seat) };
   expect(encodeView(view).length).toBeLessThan(MAX_REGISTER_BYTES);
 });
 
@@ -43,7 +43,14 @@ test('no setting allows a lease that the wait on a new view does not outlast', (
 
 test('a report comes back as it was sent, unless it names a partition that does not exist', () => {
   const releasing = new PartitionSet(100, [0, 99]);
-  const report = { instance: '0'.repeat(16), sequence: 1, epoch: 2 ** 52, releasing, isStarved: false };
+  const report = {
+    instance: '0'.repeat(16),
+    sequence: 1,
+    epoch: 2 ** 52,
+    releasing,
+    isStarved: false,
+    leasedFrom: { viewId: 2 ** 48, seats: 3 },
+  };
   const bytes = new ReportCodec(100).encode({ type: 'answer', askedAtMs: 0.25, reports: [report] });
   const decoded = new ReportCodec(100).decode(bytes);
   expect(decoded).toEqual({ type: 'answer', askedAtMs: 0.25, reports: [report] });

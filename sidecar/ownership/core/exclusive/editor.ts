@@ -1,15 +1,29 @@
+import type { Clearing } from './clearing.ts';
 import type { ExclusiveContext } from './context.ts';
 import type { ViewChange, Write } from './protocol.ts';
+import { Queue } from './queue.ts';
 import type { Reading } from './reader.ts';
+import type { Rivals } from './rivals.ts';
 import type { RollCall } from './roll-call.ts';
 import type { Suspects } from './suspects.ts';
 import { MAX_SEATS, NEW_VIEW, isNew, isSameEntry, successor, type Seat } from './view.ts';
 import type { Waits } from './waits.ts';
 
+const MAX_VIEW_ID = 2 ** 48;
+
 interface Edit {
   change: ViewChange;
   /** By instance: its next seat, or none. */
   seats: [instance: string, seat: Seat | undefined][];
+}
+
+interface Parts {
+  context: ExclusiveContext;
+  waits: Waits;
+  suspects: Suspects;
+  rollCall: RollCall;
+  clearing: Clearing;
+  rivals: Rivals;
 }
 
 /** Decides what this member should write next, if anything. */
@@ -20,22 +34,31 @@ export class Editor {
   readonly #waits: Waits;
   readonly #suspects: Suspects;
   readonly #rollCall: RollCall;
+  readonly #clearing: Clearing;
+  readonly #rivals: Rivals;
+  readonly #queue: Queue;
 
-  constructor(context: ExclusiveContext, waits: Waits, suspects: Suspects, rollCall: RollCall) {
+  constructor({ context, waits, suspects, rollCall, clearing, rivals }: Parts) {
     this.#context = context;
     this.#waits = waits;
     this.#suspects = suspects;
     this.#rollCall = rollCall;
+    this.#clearing = clearing;
+    this.#rivals = rivals;
+    this.#queue = new Queue(context);
   }
 
   /** `isHolding`: this member still owns or is releasing something. */
   plan(reading: Reading, isHolding: boolean): Write | undefined {
     this.obstacle = undefined;
-    if (reading.type === 'absent')
-      return { view: NEW_VIEW, expected: 'absent', change: 'create', subjects: [] };
+    if (reading.type === 'absent') {
+      const id = 1 + Math.floor(this.#context.options.random() * MAX_VIEW_ID);
+      return { view: { ...NEW_VIEW, id }, expected: 'absent', change: 'create', subjects: [] };
+    }
     const { view, version } = reading;
     const challenges = this.#challenge(version);
-    const edit = this.#editOwnSeat(isHolding) ?? this.#evict() ?? challenges;
+    const own = this.#inTurn(this.#editOwnSeat(isHolding));
+    const edit = this.#clear() ?? own ?? this.#evict() ?? challenges;
     if (!edit) return undefined;
     const subjects = edit.seats.map(([instance]) => instance);
     const seats = [
@@ -43,6 +66,17 @@ export class Editor {
       ...edit.seats.flatMap(([, seat]) => seat ?? []),
     ];
     return { view: successor(view, version, seats), expected: version, change: edit.change, subjects };
+  }
+
+  #inTurn(edit: Edit | undefined): Edit | undefined {
+    if (!edit) this.#queue.leave();
+    return edit && this.#queue.isAtFront() ? edit : undefined;
+  }
+
+  #clear(): Edit | undefined {
+    const seats = this.#clearing.review();
+    if (seats.length === 0) return undefined;
+    return { change: 'clear', seats: seats.map((seat) => [seat.instance, { ...seat, challenge: null }]) };
   }
 
   #editOwnSeat(isHolding: boolean): Edit | undefined {
@@ -56,7 +90,6 @@ export class Editor {
     // Only from a view that gives it nothing. The write may be applied late, and by then the member
     // could have acquired from any other.
     if (!entry.serving && !ownSeat.serving && !isHolding) return edit('leave');
-    if (ownSeat.challenge?.isFinal === false) return edit('clear', { ...ownSeat, challenge: null });
     return isSameEntry(entry, ownSeat)
       ? undefined
       : edit('update', { ...entry, challenge: ownSeat.challenge });
@@ -64,10 +97,10 @@ export class Editor {
 
   #findObstacle(): string | undefined {
     const { view, entry } = this.#context;
-    if (isNew(view))
-      return this.#waits.mayJoinNewView()
-        ? undefined
-        : 'the view is new, and leases of a lost one may still run';
+    if (isNew(view) && !this.#waits.mayJoinNewView())
+      return 'the view is new, and leases of a lost one may still run';
+    if (view.seats.length === 0)
+      return this.#rivals.isHeardOut() ? undefined : 'it is asking whether its peers use another ledger';
     if (view.seats.some(({ name }) => name === entry.name))
       return 'another instance of its name is in the view';
     if (view.seats.length >= MAX_SEATS) return `the view has its limit of ${MAX_SEATS} members`;
@@ -87,11 +120,7 @@ export class Editor {
   #challenge(version: number): Edit | undefined {
     const suspects = this.#suspects.review();
     if (suspects.length === 0) return undefined;
-    // A member with no seat has no vote of its own to add.
-    const challenge = {
-      id: version,
-      isFinal: this.#context.ownSeat !== undefined && this.#rollCall.hasMajority,
-    };
+    const challenge = { id: version, isFinal: this.#suspects.isFinal };
     return { change: 'challenge', seats: suspects.map((seat) => [seat.instance, { ...seat, challenge }]) };
   }
 }

@@ -15,16 +15,29 @@ import type { PartitionSet } from '../partition-set.ts';
 import type { Effect } from '../protocol.ts';
 import { NO_EFFECTS, Tenures } from '../tenures.ts';
 import { Announcer } from './announcer.ts';
+import { Clearing } from './clearing.ts';
 import { ExclusiveContext, type ExclusiveOptions } from './context.ts';
 import { Editor } from './editor.ts';
 import { Lease } from './lease.ts';
 import type { ExclusiveEffect, Message, ReadResult, Write, WriteResult } from './protocol.ts';
 import { Reader, type Reading } from './reader.ts';
 import { Reports } from './reports.ts';
+import { Rivals } from './rivals.ts';
 import { RollCall } from './roll-call.ts';
 import { Standing } from './standing.ts';
 import { Suspects } from './suspects.ts';
-import { NEW_VIEW, entryOf, memberOf, minMembersOf, type Seat, type View } from './view.ts';
+import {
+  NEW_VIEW,
+  entryOf,
+  isNew,
+  memberOf,
+  minMembersOf,
+  sourceOf,
+  type Entry,
+  type LeaseSource,
+  type Seat,
+  type View,
+} from './view.ts';
 import { Waits } from './waits.ts';
 import { Writer } from './writer.ts';
 
@@ -43,6 +56,7 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
   readonly #reports: Reports;
   readonly #rollCall: RollCall;
   readonly #suspects: Suspects;
+  readonly #rivals: Rivals;
   readonly #editor: Editor;
   readonly #writer: Writer;
   readonly #announcer: Announcer;
@@ -52,6 +66,10 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
   #ring: Ring;
   /** What `#ring` gives this member. */
   #share: PartitionSet;
+  /** What this member's record asks for. */
+  #ownEntry: Entry;
+  /** Of the latest renewal. */
+  #leasedFrom: LeaseSource | null = null;
   #isJustRead = false;
   #stepDownAtMs = Infinity;
 
@@ -59,6 +77,7 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
     const context = new ExclusiveContext(options);
     super(context);
     this.#context = context;
+    this.#ownEntry = context.entry;
     this.#fences = new Float64Array(options.partitions);
     this.#share = this.#nothing = this.wanted;
     this.#ring = new Ring(DEFAULT_RING, [], options.partitions);
@@ -66,14 +85,17 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
     const reports = (this.#reports = new Reports(context, () => ({
       releasing: this.releases.partitions,
       isStarved: this.#isStarved,
+      leasedFrom: this.#lease.untilMs === undefined ? null : this.#leasedFrom,
     })));
-    this.#waits = new Waits(context);
-    this.#rollCall = new RollCall(context, reports);
-    this.#suspects = new Suspects(context, reader, reports, this.#rollCall);
-    const editor = (this.#editor = new Editor(context, this.#waits, this.#suspects, this.#rollCall));
+    const waits = (this.#waits = new Waits(context));
+    const rollCall = (this.#rollCall = new RollCall(context, reports));
+    const suspects = (this.#suspects = new Suspects(context, reader, reports, rollCall));
+    const rivals = (this.#rivals = new Rivals(context, reports));
+    const clearing = new Clearing(context, reader, reports, rollCall);
+    const editor = (this.#editor = new Editor({ context, waits, suspects, rollCall, clearing, rivals }));
     const writer = (this.#writer = new Writer(context, reader));
     this.#announcer = new Announcer(context, reports);
-    this.standing = new Standing({ context, lease: this.#lease, reader, reports, editor, writer });
+    this.standing = new Standing({ context, lease: this.#lease, reader, reports, editor, writer, rivals });
   }
 
   get wakeAtMs(): number {
@@ -94,6 +116,11 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
     return this.#lease.untilMs;
   }
 
+  get #isHolding(): boolean {
+    const { owned, releasing } = this.holdings;
+    return !owned.isEmpty || !releasing.isEmpty;
+  }
+
   get #isStarved(): boolean {
     return this.#reader.whyStarved(this.#context.nowMs) !== undefined;
   }
@@ -111,11 +138,8 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
   /** Membership has changed. `self` is this member's record. */
   follow(self: Member, nowMs: number): Effects {
     return this.step(nowMs, () => {
-      const context = this.#context;
-      context.entry = entryOf(self, context.options);
-      this.#stepDownAtMs = context.entry.serving
-        ? Infinity
-        : Math.min(this.#stepDownAtMs, nowMs + STEP_DOWN_MS);
+      this.#ownEntry = entryOf(self, this.#context.options);
+      this.#context.findUnseated();
     });
   }
 
@@ -129,7 +153,9 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
       const knownEpoch = Math.max(this.#reports.highestEpoch, this.#context.epoch);
       this.#reports.receive(from, message);
       if (this.#reports.highestEpoch > knownEpoch) this.#reader.hurry();
-      if (message.type === 'answer') this.#rollCall.onAnswer(from.instance, message.askedAtMs);
+      if (message.type !== 'answer') return;
+      this.#rollCall.onAnswer(from.instance, message.askedAtMs);
+      if (message.reports[0]) this.#rivals.onAnswer(message.reports[0], message.askedAtMs);
     });
   }
 
@@ -142,7 +168,7 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
 
   onWritten(write: Write, result: WriteResult, nowMs: number): Effects {
     return this.step(nowMs, () => {
-      this.#writer.onResult(result);
+      this.#writer.onResult(write, result);
       if (result.type !== 'done' || write.change !== 'challenge') return;
       for (const instance of write.subjects) this.#suspects.onChallenged(instance);
     });
@@ -160,7 +186,9 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
     // Before anything else, or a renewal would hide a gap in which the app was told to stop.
     if (this.#lease.hasLapsed(nowMs)) this.#endLease();
     act();
+    this.#chooseEntry();
     this.#followTable();
+    if (!context.ownSeat && !this.#isHolding) this.#lease.end();
     const strangers = context.otherSeats.filter(({ instance }) => !context.options.recordOf(instance));
     this.#reports.pursue([...new Set([...this.#acquire(), ...strangers])], this.#isStarved);
     this.#announcer.review(this.#ring, this.releases.partitions);
@@ -176,9 +204,21 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
     this.#isJustRead = true;
     this.#waits.onReading(reading);
     if (context.view.epoch !== previous.epoch) this.#adopt(context.view);
-    // With no seat, the lease just runs out. If the view was lost, that gives the app time to save.
+    // With no seat, the lease runs on while anything is held. If the view was lost, the app can still save.
     const untilMs = context.ownSeat && this.#lease.renew(context.ownSeat, sentAtMs, context.nowMs);
-    if (untilMs !== undefined) context.emit({ type: 'renewed', untilMs });
+    if (untilMs === undefined) return;
+    this.#leasedFrom = sourceOf(context.view);
+    context.emit({ type: 'renewed', untilMs });
+  }
+
+  #chooseEntry(): void {
+    const context = this.#context;
+    const isKnown = this.#reader.reading?.type === 'found';
+    this.#rivals.review(isKnown && (!isNew(context.view) || this.#waits.mayJoinNewView()));
+    context.entry = this.#rivals.superior ? { ...this.#ownEntry, serving: false } : this.#ownEntry;
+    this.#stepDownAtMs = context.entry.serving
+      ? Infinity
+      : Math.min(this.#stepDownAtMs, context.nowMs + STEP_DOWN_MS);
   }
 
   #adopt(view: View): void {
@@ -188,6 +228,7 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
     this.#share = context.setOf();
     for (let partition = 0; partition < this.#ring.partitions; partition++)
       if (this.#ring.ownerOf(partition)?.instance === context.options.instance) this.#share.add(partition);
+    context.findUnseated();
     this.#reports.onAdopted();
     context.emit({ type: 'adopted' });
   }
@@ -235,8 +276,7 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
   #edit(): void {
     const { reading } = this.#reader;
     if (!reading) return;
-    const { owned, releasing } = this.holdings;
-    const write = this.#editor.plan(reading, !owned.isEmpty || !releasing.isEmpty);
+    const write = this.#editor.plan(reading, this.#isHolding);
     if (write && this.#isJustRead) this.#announcer.onWrite(write);
     this.#writer.review(write, this.#isJustRead);
   }

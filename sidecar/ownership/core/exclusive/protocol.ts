@@ -1,7 +1,7 @@
 /** What members say to each other in `exclusive` mode, and what the core asks of its shell. */
 import type { Peer } from '../../../membership/core/member.ts';
 import type { PartitionSet } from '../partition-set.ts';
-import type { View } from './view.ts';
+import type { LeaseSource, View } from './view.ts';
 
 /** The upper limit of `ownership.lease`. The wait on a new view relies on it, in every release. */
 export const MAX_LEASE_MS = 15_000;
@@ -27,6 +27,7 @@ export interface Report {
   readonly releasing: PartitionSet;
   /** It is trying to read the ledger, and no read has worked for a lease. */
   readonly isStarved: boolean;
+  readonly leasedFrom: LeaseSource | null;
 }
 
 /** Each carries the sender's own report first. None has to arrive. */

@@ -14,6 +14,8 @@ export type Reading = Exclude<ReadResult, { type: 'failed' }>;
 export class Reader {
   /** The latest that has worked. */
   reading: Reading | undefined;
+  /** When it last found that a challenge had been written or cleared. */
+  disputedAtMs = -Infinity;
   readonly #context: ExclusiveContext;
   #dueMs = -Infinity;
   #lastSentAtMs = -Infinity;
@@ -49,6 +51,12 @@ export class Reader {
     return this.isFresh(nowMs) && nowMs - this.#freshSinceMs >= durationMs;
   }
 
+  /** Whether the reading was asked for at that time or later. If not, one soon is. */
+  demandSince(atMs: number): boolean {
+    if (this.#lastSentAtMs < atMs) this.hurry();
+    return this.#readAtMs >= atMs;
+  }
+
   /** Reads as soon as it may. A ledger that is failing is not pressed. */
   hurry(): void {
     if (this.#failure === undefined) this.#dueMs = Math.min(this.#dueMs, this.#lastSentAtMs + MIN_SPACING_MS);
@@ -77,6 +85,7 @@ export class Reader {
       if (version < this.#highestVersion && sentAtMs <= this.#repliedAtMs) return undefined;
       if (version < this.#highestVersion || (!isNew(view) && view.epoch < epoch))
         return this.#fail(WENT_BACK);
+      if (version > this.#highestVersion && !isNew(view) && view.epoch === epoch) this.disputedAtMs = nowMs;
       this.#highestVersion = version;
     }
     if (!this.isFresh(nowMs)) this.#freshSinceMs = nowMs;

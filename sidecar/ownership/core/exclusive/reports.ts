@@ -19,7 +19,7 @@ interface Heard {
 }
 
 /** What this member would report now. */
-export type Stance = () => Pick<Report, 'releasing' | 'isStarved'>;
+export type Stance = () => Pick<Report, 'releasing' | 'isStarved' | 'leasedFrom'>;
 
 /** The latest report of each seat, and the asking for them. A settled ring exchanges none. */
 export class Reports {

@@ -3,6 +3,7 @@ import type { Editor } from './editor.ts';
 import type { Lease } from './lease.ts';
 import type { Reader } from './reader.ts';
 import type { Reports } from './reports.ts';
+import type { Rivals } from './rivals.ts';
 import type { Writer } from './writer.ts';
 
 /** Why a member cannot be sure who owns a key. */
@@ -19,6 +20,7 @@ interface Parts {
   reports: Reports;
   editor: Editor;
   writer: Writer;
+  rivals: Rivals;
 }
 
 /** Says in words how this member stands with the view. It changes nothing. */
@@ -31,6 +33,20 @@ export class Standing {
 
   get isSeated(): boolean {
     return this.#parts.context.ownSeat !== undefined;
+  }
+
+  /** Whether exiting now could leave a seat behind. */
+  get mayBeSeated(): boolean {
+    return this.isSeated || this.#parts.writer.isJoining;
+  }
+
+  /** Why it stands aside for the members of another view. Only a person can put that right. */
+  get conflict(): string | undefined {
+    const rival = this.#parts.rivals.superior;
+    return (
+      rival &&
+      `${rival.name} holds a lease from another ledger. Give every member the same \`ledger\` settings`
+    );
   }
 
   /** Nothing while its view is less than a lease old. */
@@ -65,7 +81,8 @@ export class Standing {
 
   #whyNotSeated(): string | undefined {
     const { context, editor, writer } = this.#parts;
-    if (!context.entry.serving || context.ownSeat?.serving) return undefined;
+    const { conflict } = this;
+    if (conflict !== undefined || !context.entry.serving || context.ownSeat?.serving) return conflict;
     const failure = writer.failure && `its write failed: ${writer.failure}`;
     return `it is waiting to join the view: ${editor.obstacle ?? failure ?? 'it has yet to write its entry'}`;
   }

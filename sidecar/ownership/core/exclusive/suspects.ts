@@ -10,6 +10,11 @@ const FIRST_BACKOFF_MS = 1000;
 const MAX_BACKOFF_MS = 30_000;
 /** Time for a relayed report to come, twice over. */
 const MIN_SILENCE_MS = 5 * ASK_INTERVAL_MS;
+/**
+ * After a dispute, a seat has this share of its lease in which to renew, before a challenge that it
+ * could clear. Back-off alone would not do: many challengers could take turns until the lease ran out.
+ */
+const RESPITE_SHARE = 1 / 2;
 
 interface Suspect {
   /** From when it may be challenged. */
@@ -37,6 +42,9 @@ export class Suspects {
     const context = this.#context;
     const known = this.#byInstance;
     this.#byInstance = new Map();
+    // One draw for all, so that they are still challenged in one write.
+    let drawn: number | undefined;
+    const spread = (): number => (drawn ??= context.options.random());
     return context.otherSeats.filter((seat) => {
       const isStarved = this.#isStarved(seat);
       if (!isStarved && !this.#seemsGone(seat)) return false;
@@ -45,10 +53,20 @@ export class Suspects {
       if (seat.challenge || !context.hasCome(suspect.dueMs) || !this.#reader.isFresh(context.nowMs))
         return false;
       this.#rollCall.call();
-      return (
-        this.#rollCall.isHeardOut(suspect.dueMs) && (isStarved || !this.#rollCall.isPresent(seat.instance))
-      );
+      if (!this.#rollCall.isHeardOut(suspect.dueMs)) return false;
+      if (!isStarved && this.#rollCall.isPresent(seat.instance)) return false;
+      const respiteMs = RESPITE_SHARE * seat.leaseMs;
+      const respiteEndsAtMs = this.#reader.disputedAtMs + respiteMs;
+      if (this.isFinal || context.nowMs >= respiteEndsAtMs) return true;
+      suspect.dueMs = respiteEndsAtMs + respiteMs * spread();
+      context.wakeBy(suspect.dueMs);
+      return false;
     });
+  }
+
+  /** Of a challenge written now. A member with no seat has no vote of its own to add. */
+  get isFinal(): boolean {
+    return this.#context.ownSeat !== undefined && this.#rollCall.hasMajority;
   }
 
   /** Should the challenge be cleared, the next one waits longer. */

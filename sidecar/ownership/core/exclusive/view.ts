@@ -25,6 +25,8 @@ export interface Seat extends Entry {
 }
 
 export interface View {
+  /** Drawn at random when the register is created. It tells one store's view from another's. */
+  readonly id: number;
   /** It rises whenever an entry comes, goes or changes, and never for a challenge. */
   readonly epoch: number;
   /** One for each name, sorted. */
@@ -32,7 +34,7 @@ export interface View {
 }
 
 /** Takes the place of a view that is missing. The members of a lost one may still hold leases. */
-export const NEW_VIEW: View = { epoch: 0, seats: [] };
+export const NEW_VIEW: View = { id: 0, epoch: 0, seats: [] };
 
 export function isNew(view: View): boolean {
   return view.epoch === NEW_VIEW.epoch;
@@ -42,12 +44,27 @@ export function seatOf(view: View, instance: string): Seat | undefined {
   return view.seats.find((seat) => seat.instance === instance);
 }
 
+/** Where a lease comes from. */
+export interface LeaseSource {
+  readonly viewId: number;
+  /** How many serve in that view. */
+  readonly seats: number;
+}
+
+export function sourceOf({ id, seats }: View): LeaseSource {
+  return { viewId: id, seats: seats.filter(({ serving }) => serving).length };
+}
+
+export function wantsSeat({ serving, rings }: Member): boolean {
+  return serving && rings.includes(DEFAULT_RING);
+}
+
 export function entryOf(
   member: Member,
   { leaseMs, minMembers }: Pick<Entry, 'leaseMs' | 'minMembers'>,
 ): Entry {
   const { instance, address, name, damped, zone, weight, maxLoad } = member;
-  const serving = member.serving && member.rings.includes(DEFAULT_RING);
+  const serving = wantsSeat(member);
   return { instance, address, name, leaseMs, minMembers, serving, damped, zone, weight, maxLoad };
 }
 
@@ -69,7 +86,7 @@ export function successor(view: View, version: number, unsorted: readonly Seat[]
   const hasSameEntries =
     seats.length === view.seats.length &&
     seats.every((seat, index) => view.seats[index] && isSameEntry(seat, view.seats[index]));
-  return { epoch: hasSameEntries ? view.epoch : version + 1, seats };
+  return { id: view.id, epoch: hasSameEntries ? view.epoch : version + 1, seats };
 }
 
 /** The least that any seat asks for, so that rolling out a higher setting takes no owner away. */

@@ -16,16 +16,26 @@ export class Writer {
   #restUntilMs = -Infinity;
   #setbacks = 0;
   #hasAskedForReading = false;
+  #joinsInFlight = 0;
+  /** When a join last ended that may have been applied, until a later read has shown what is so. */
+  #joinedAtMs: number | undefined;
 
   constructor(context: ExclusiveContext, reader: Reader) {
     this.#context = context;
     this.#reader = reader;
   }
 
+  /** Whether the view may have a seat for this member that no read has shown yet. */
+  get isJoining(): boolean {
+    return this.#joinsInFlight > 0 || this.#joinedAtMs !== undefined;
+  }
+
   /** `isJustRead`: the reading on which `write` was planned came in this step. */
   review(write: Write | undefined, isJustRead: boolean): void {
     const context = this.#context;
     if (isJustRead) this.#hasAskedForReading = false;
+    if (this.#joinedAtMs !== undefined && this.#reader.demandSince(this.#joinedAtMs))
+      this.#joinedAtMs = undefined;
     if (!write) {
       this.#setbacks = 0;
       this.failure = undefined;
@@ -36,6 +46,7 @@ export class Writer {
       // A write that hangs holds up the next for no longer than this.
       this.#restUntilMs = context.nowMs + context.renewalMs;
       context.wakeBy(this.#restUntilMs);
+      if (write.change === 'join') this.#joinsInFlight++;
       context.emit({ type: 'write', write });
     } else if (!this.#hasAskedForReading) {
       this.#hasAskedForReading = true;
@@ -43,8 +54,12 @@ export class Writer {
     }
   }
 
-  onResult(result: WriteResult): void {
+  onResult({ change }: Write, result: WriteResult): void {
     const { nowMs, renewalMs, options } = this.#context;
+    if (change === 'join') {
+      this.#joinsInFlight--;
+      if (result.type !== 'conflict') this.#joinedAtMs = nowMs;
+    }
     this.failure = result.type === 'failed' ? result.cause : undefined;
     this.#setbacks = result.type === 'done' ? 0 : this.#setbacks + 1;
     const backoffMs = Math.min(renewalMs, FIRST_BACKOFF_MS * (2 ** this.#setbacks - 1));
