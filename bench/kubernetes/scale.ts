@@ -16,10 +16,10 @@ import { printTable, until } from '../rig.ts';
 import { STAND_IN_NETWORK, StandIns } from './stand-ins.ts';
 import { Watch } from './watch.ts';
 
-const IDLE_MS = 30_000;
+const IDLE_MS = 20_000;
 const CHANGES = 4;
 const SHAPES = [
-  { clusters: 100, sizes: [1, 3, 10] },
+  { clusters: 100, sizes: [1, 10] },
   { clusters: 1, sizes: [100, 1000] },
 ];
 
@@ -57,6 +57,7 @@ async function measureShape(namespace: Namespace, clusters: number, sizes: numbe
     for (const size of sizes) {
       for (const name of names) await standIns.grow(name, size);
       await untilEach(namespace, `${size}/${size} True`);
+      console.error(`measuring ${clusters} × ${size}`);
       rows.push([`${clusters} × ${size}`, ...(await measure(namespace, standIns, names, size))]);
     }
   } finally {

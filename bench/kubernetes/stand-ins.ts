@@ -18,6 +18,7 @@ import type { Namespace } from '../../test/kubernetes/support/namespace.ts';
 
 /** The caller routes these addresses to this machine. */
 export const STAND_IN_NETWORK = '10.250.0.0/16';
+const CREATIONS_AT_ONCE = 10;
 
 export class StandIns {
   readonly #namespace: Namespace;
@@ -42,6 +43,7 @@ export class StandIns {
   async grow(clusterName: string, size: number): Promise<void> {
     const ring = this.#rings.get(clusterName) ?? { keys: await this.#keysOf(clusterName), members: [] };
     this.#rings.set(clusterName, ring);
+    const creations: Promise<void>[] = [];
     while (ring.members.length < size) {
       const number = this.#count++;
       const [name, host] = [`stand-in-${number}`, `10.250.${Math.floor(number / 250)}.${(number % 250) + 1}`];
@@ -53,8 +55,10 @@ export class StandIns {
       links.on('open', report);
       this.#heartbeats.push(setInterval(report, STATUS_HEARTBEAT_MS));
       await links.listen({ host, port: DEFAULT_PORTS.peer });
-      await this.#createPod(name, clusterName, host);
+      if (creations.push(this.#createPod(name, clusterName, host)) >= CREATIONS_AT_ONCE)
+        await Promise.all(creations.splice(0));
     }
+    await Promise.all(creations);
   }
 
   /** In every Cluster at once the first member stops or starts serving, and all report a new ring. */
