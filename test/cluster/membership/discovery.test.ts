@@ -150,7 +150,7 @@ describe.concurrent('discovery', () => {
     const link = await new Guest(cluster).newLinks({ role: 'operator' }).dial(member.address);
     link.send(
       Topic.roster,
-      pack({ members: [{ name: other.name, address: other.address, terminating: false }] }),
+      pack({ members: [{ name: other.name, address: other.address, zone: null, terminating: false }] }),
     );
     await cluster.agree();
     expect(await member.states()).toEqual({ m0: 'alive', m1: 'alive' });

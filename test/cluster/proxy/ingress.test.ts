@@ -101,8 +101,8 @@ test("a web page's WebSocket passes", async () => {
 
 test('the busiest keys show in the API of their owner, and in no metric', async () => {
   const [caller, owner] = cluster.members;
-  const key = `{${await caller.keyOf(owner)}}busy`;
+  const key = `{${await caller.keyOf(owner)}}crowded`;
   for (let count = 0; count < 25; count++) await caller.route(key);
   expect(await owner.get('/v1/hot-keys?limit=1')).toMatchObject({ error: 0, items: [{ key, requests: 25 }] });
-  expect((await call(owner.metricsUrl, '/metrics')).text).not.toContain('busy');
+  expect((await call(owner.metricsUrl, '/metrics')).text).not.toContain('crowded');
 });
