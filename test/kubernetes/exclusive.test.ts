@@ -125,6 +125,8 @@ test('with the operator stopped every call gets a typed error; after a restart o
   } finally {
     await startOperators();
   }
+  // Its controller has backed off from the pods that were refused meanwhile, for minutes. Any change ends that.
+  await namespace.kubectl('annotate', 'statefulset/ring', 'operator=back');
   await expectConverged(namespace, 'ring', 3);
   urls = await Promise.all(PODS.map((pod) => forwards.open(pod)));
   await expectAllWell();

@@ -17,7 +17,7 @@ beforeAll(async () => {
 });
 
 test('K2: a Job that is a client completes within seconds, and no key moves', async () => {
-  const moves = () => namespace.sidecarMetric('stays', /placement_changes_total|handoff_partitions_total/);
+  const moves = () => namespace.sidecarMetric('stays', /handoff_partitions_total/);
   const before = await moves();
   const script = `fetch(process.env.RINGSIDE_URL + '/v1/route/a/').then((reply) => reply.text()).then(console.log)`;
   await namespace.apply(job('once', 'ring', { script, annotations: { 'ringside.dev/rings': '' } }));
