@@ -174,7 +174,18 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const ports = outside ? [local, outside] : [local];
 
   let starting: string | undefined = 'it is starting';
-  const checks = { '/startupz': () => starting, '/readyz': () => starting ?? serving.whyNotReady };
+  let firstRound: Promise<unknown> | undefined;
+  // The kubelet asks once a second, so a probe that comes a moment early waits, or looks again, rather than fail.
+  const checks = {
+    '/startupz': async () => {
+      await firstRound;
+      return starting;
+    },
+    '/readyz': async () => {
+      if (app?.isDown) await app.check();
+      return starting ?? serving.whyNotReady;
+    },
+  };
   const token = settings.hookToken;
   const hooks = token === undefined ? undefined : podHooks({ token, serving, app, ingress: outside });
   const health = createHealthServer(metrics, checks, hooks);
@@ -191,7 +202,8 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
       await multicast?.start();
       log.info({ instance, address, cluster: settings.cluster, apiPort: settings.apiPort }, 'listening');
       membership.start();
-      await Promise.race([Promise.all([app?.check(), seeder.start()]), sleep(FIRST_ROUND_MS)]);
+      firstRound = Promise.race([Promise.all([app?.check(), seeder.start()]), sleep(FIRST_ROUND_MS)]);
+      await firstRound;
       await Promise.race([ownership.start(), sleep(FIRST_ROUND_MS)]);
       starting = undefined;
       for (const port of ports) port.open();

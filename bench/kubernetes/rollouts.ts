@@ -10,7 +10,8 @@ import { deploy } from '../../test/kubernetes/support/release.ts';
 import { printTable } from '../rig.ts';
 
 const PODS = 5;
-export const RATE = 500;
+/** The control plane, the pods that start and the load share the machine. Two cores are saturated at 500. */
+export const RATE = 200;
 
 export async function rollouts(namespace: Namespace): Promise<void> {
   await createLoadedRing(namespace, PODS);

@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { Metrics } from './metrics.ts';
 
 /** Says why the check fails, or nothing when it passes. */
-export type HealthCheck = () => string | undefined;
+export type HealthCheck = () => string | undefined | Promise<string | undefined>;
 
 /** Does something, and resolves to the answer. */
 export type Action = (request: IncomingMessage) => Promise<{ status: number; text: string }>;
@@ -27,8 +27,10 @@ export function createHealthServer(
     const action = actions.get(path);
     const fail = (error: unknown): void => answer(500, `${String(error)}\n`);
     if (check) {
-      const fault = check();
-      answer(fault === undefined ? 200 : 503, `${fault ?? 'ok'}\n`);
+      Promise.resolve(check()).then(
+        (fault) => answer(fault === undefined ? 200 : 503, `${fault ?? 'ok'}\n`),
+        fail,
+      );
     } else if (action) {
       action(request).then(({ status, text }) => answer(status, `${text}\n`), fail);
     } else if (path === '/metrics') {

@@ -1,5 +1,6 @@
 // Outside traffic: requests and WebSockets, through a Service, to the ingress port. It never retries a request.
 // On port 9000, /start?rate=N begins, and /stop ends and gives the tally.
+import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { Agent, createServer, request } from 'node:http';
 import { createServer as createTcpServer } from 'node:net';
@@ -8,9 +9,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
 import { Witness } from './witness.mjs';
 
-const RING = 'ring:7403';
 const ROOMS = 30;
 const SOCKETS_PER_ROOM = 2;
+const PATIENCE_MS = 30_000;
 const LONGEST_MS = 10 * 60_000;
 
 process.on('SIGTERM', () => process.exit());
@@ -27,11 +28,13 @@ createTcpServer((app) => {
 
 createServer(async ({ url }, response) => {
   const { pathname, searchParams } = new URL(url, 'http://driver');
-  if (pathname === '/start') run = start(Number(searchParams.get('rate')));
+  // A look-up for each new connection would queue up behind Node's four threads.
+  if (pathname === '/start')
+    run = start(`${(await lookup('ring')).address}:7403`, Number(searchParams.get('rate')));
   response.end(JSON.stringify(pathname === '/stop' ? await run.stop() : {}));
 }).listen(9000);
 
-function start(rate) {
+function start(service, rate) {
   witness = new Witness();
   const agent = new Agent({ keepAlive: true });
   const lastUsedAtMs = new WeakMap();
@@ -42,8 +45,9 @@ function start(rate) {
 
   const send = async (id) => {
     const sentAtMs = performance.now();
-    const options = { agent, method: id % 4 === 0 ? 'GET' : 'POST', headers: { 'Request-Id': id } };
-    const outgoing = request(`http://${RING}/docs/key-${id % 500}`, options);
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const options = { agent, signal, method: id % 4 === 0 ? 'GET' : 'POST', headers: { 'Request-Id': id } };
+    const outgoing = request(`http://${service}/docs/key-${id % 500}`, options);
     outgoing.end(options.method === 'GET' ? undefined : 'x'.repeat(id % 4000));
     const [response] = await once(outgoing, 'response').catch(({ message }) => {
       const idleMs = Math.round(sentAtMs - lastUsedAtMs.get(outgoing.socket));
@@ -67,7 +71,10 @@ function start(rate) {
   };
 
   const visit = async (room) => {
-    const socket = new WebSocket(`ws://${RING}/docs/room-${room}`).on('message', () => tally.messages++);
+    const socket = new WebSocket(`ws://${service}/docs/room-${room}`, { handshakeTimeout: PATIENCE_MS }).on(
+      'message',
+      () => tally.messages++,
+    );
     await once(socket, 'open');
     const chatter = setInterval(() => (isOn() ? socket.send('hello') : socket.close(1000)), 250);
     const [code] = await once(socket, 'close').finally(() => clearInterval(chatter));

@@ -28,18 +28,25 @@ export async function createLoadedRing(namespace: Namespace, size: number, spec:
     { apiVersion: 'v1', kind: 'ConfigMap', metadata: { name: 'code' }, data },
     '--server-side',
   );
-  const running = (file: string) => ({
-    container: { command: ['node', `/code/${file}`], volumeMounts: [{ name: 'code', mountPath: '/code' }] },
+  // With no request, a pod gets next to no CPU while others start. Real callers are on other machines.
+  const running = (file: string, cpu: string) => ({
+    container: {
+      resources: { requests: { cpu } },
+      command: ['node', `/code/${file}`],
+      volumeMounts: [{ name: 'code', mountPath: '/code' }],
+    },
     spec: { volumes: [{ name: 'code', configMap: { name: 'code' } }], terminationGracePeriodSeconds: 30 },
   });
   await namespace.apply(service('driver', { role: 'driver' }, 9001));
   await namespace.apply(service(RING, { 'ringside.dev/cluster': RING }, 7403));
-  await namespace.apply(pod('driver', undefined, { ...running('driver.cjs'), labels: { role: 'driver' } }));
+  await namespace.apply(
+    pod('driver', undefined, { ...running('driver.cjs', '500m'), labels: { role: 'driver' } }),
+  );
   await namespace.kubectl('wait', 'pod/driver', '--for=condition=Ready', '--timeout=60s');
   await namespace.apply(
     cluster(RING, { ...spec, app: { port: 8080 }, ingress: { keyFrom: [{ path: '/docs/:key' }] } }),
   );
-  await namespace.apply(workload('Deployment', RING, size, running('app.cjs')));
+  await namespace.apply(workload('Deployment', RING, size, running('app.cjs', '50m')));
   await namespace.kubectl('rollout', 'status', `deployment/${RING}`, '--timeout=140s');
 }
 
