@@ -15,6 +15,9 @@ import { HOOK_PATHS } from './transport/control.ts';
 const WATCH_APP_MS = 100;
 /** The kubelet gives a container this long past its grace period. */
 const KILL_MARGIN_MS = 2000;
+/** Past the delay. Many HTTP clients drop an idle connection within that time. */
+const IDLE_CALLERS_MS = 10_000;
+const WATCH_CALLERS_MS = 250;
 const MAX_WAIT_MS = 24 * 3_600_000;
 
 export interface PodHooksOptions {
@@ -36,9 +39,9 @@ export function podHooks({ token, serving, app, ingress }: PodHooksOptions): Map
   // It fires when the pod goes, and also when the app alone is restarted.
   const onAppStopping = ({ graceMs }: Waits): Promise<unknown> =>
     serving.standAside(() => untilAppIsBack(app, graceMs));
-  const onPodStopping = (): Promise<void> => {
+  const onPodStopping = ({ delayMs }: Waits): Promise<unknown> => {
     ingress?.windDown();
-    return serving.withdraw();
+    return Promise.all([serving.withdraw(), ingress && delayMs > 0 && untilCallersLetGo(ingress, delayMs)]);
   };
   return new Map([
     [HOOK_PATHS.appStopping, hook(token, onAppStopping)],
@@ -61,6 +64,13 @@ function hook(token: string, drain: (waits: Waits) => Promise<unknown>): Action 
     await Promise.all([drain(waits), sleep(waits.delayMs)]);
     return { status: 200, text: 'drained' };
   };
+}
+
+/** HTTP/1.1 cannot close an idle connection safely from this end: a request may be on its way. */
+async function untilCallersLetGo(ingress: HttpPort, delayMs: number): Promise<void> {
+  await sleep(delayMs);
+  const dueMs = performance.now() + IDLE_CALLERS_MS;
+  while (ingress.hasIdleConnections && performance.now() < dueMs) await sleep(WATCH_CALLERS_MS);
 }
 
 /** Until its port has closed and opened again. Where that cannot be seen, the grace period shows it. */

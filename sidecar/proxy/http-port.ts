@@ -34,6 +34,8 @@ export class HttpPort {
   /** Requests that came before the member had tried its seeds. */
   #held: (() => void)[] | undefined = [];
   #isWindingDown = false;
+  /** Open connections, less those that have been upgraded. */
+  readonly #connections = new Set<Duplex>();
   readonly #pipelined = new WeakMap<Duplex, number>();
   /** Sockets that an EscapedConnection has taken over. Their first parser goes on complaining. */
   readonly #takenOver = new WeakSet<Duplex>();
@@ -59,6 +61,9 @@ export class HttpPort {
     const onRequest: RequestListener = (request, response) =>
       response.socket ? this.#onRequest(request, response) : this.#onPipelined(request, response);
     server.on('request', onRequest).on('checkContinue', onRequest);
+    server.on('connection', (socket) => {
+      this.#connections.add(socket.once('close', () => this.#connections.delete(socket)));
+    });
     server.on('upgrade', (request, _socket, early) => this.#onUpgrade(request, early));
     server.on('checkExpectation', (request, response) => {
       const detail = `Expect is ${quote(request.headers.expect)}; allowed: 100-continue.`;
@@ -72,6 +77,11 @@ export class HttpPort {
     });
     server.on('clientError', (error, socket) => this.#onClientError(error, socket));
     this.#server = server;
+  }
+
+  /** Whether a caller has a connection on which it may send at any moment. */
+  get hasIdleConnections(): boolean {
+    return [...this.#connections].some((socket) => !responseOn(socket) && !this.#takenOver.has(socket));
   }
 
   /** `setting` is the flag that chose the port. */
@@ -132,6 +142,7 @@ export class HttpPort {
   /** Node has let go of the socket. A response is set on it, for every answer but 101. */
   #onUpgrade(request: IncomingMessage, early: Buffer): void {
     const { socket } = request;
+    this.#connections.delete(socket);
     socket.on('error', () => {});
     if (responseOn(socket)) return void socket.destroy();
     if (early.length > 0) socket.unshift(early);

@@ -1,11 +1,12 @@
+import { Agent } from 'node:http';
 import { expect, test } from 'vitest';
 import { agree, startCluster } from '../support/cluster.ts';
 import { call } from '../support/http.ts';
 
 const TOKEN = 'token-of-this-pod';
 
-async function setUp(flags = {}) {
-  const cluster = await startCluster({ size: 1, apps: true });
+async function setUp(flags = {}, spec?: object) {
+  const cluster = await startCluster({ size: 1, apps: true, spec });
   const member = await cluster.add({ 'hook-token': TOKEN, ...flags });
   await agree(cluster.members);
   const hook = (path: string, token = TOKEN) =>
@@ -57,6 +58,20 @@ test("the sidecar's hook drains for good, waits out the delay, and leaves the AP
   await expect.poll(() => member.metric('app_ready')).toBe(1);
   await agree(members, [other]);
   expect((await member.route('any')).json.app).toBe(other.name);
+});
+
+test("the sidecar's hook waits for an outside caller's idle connection, whose next request is its last", async () => {
+  const { members, other, member, hook } = await setUp({}, { ingress: { keyFrom: [{ query: 'key' }] } });
+  const agent = new Agent({ keepAlive: true });
+  const send = () => call(member.ingressUrl, '/?key=a', { agent });
+  await send();
+  let hasReturned = false;
+  const stopping = hook('pod-stopping?delay=1ms').finally(() => (hasReturned = true));
+  await agree(members, [other]);
+  await hook('app-stopping?delay=300ms');
+  expect(hasReturned).toBe(false);
+  expect(await send()).toMatchObject({ status: 200, headers: { connection: 'close' } });
+  await stopping;
 });
 
 test('nobody without the token can drain, and a member without one has no hooks', async () => {

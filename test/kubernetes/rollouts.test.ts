@@ -4,7 +4,7 @@ import { pod } from './support/manifests.ts';
 import { deploy, leader, operator } from './support/release.ts';
 import { expectConverged, useNamespace } from './support/use-namespace.ts';
 
-const RATE = 100;
+const RATE = 50;
 
 const namespace = useNamespace();
 

@@ -36,7 +36,8 @@ createServer(async ({ url }, response) => {
 
 function start(service, rate) {
   witness = new Witness();
-  const agent = new Agent({ keepAlive: true });
+  // As Node's default agent does, it drops a connection that has been idle for 5 s.
+  const agent = new Agent({ keepAlive: true, timeout: 5000 });
   const lastUsedAtMs = new WeakMap();
   const tally = { sent: 0, messages: 0, slowestMs: 0, failures: [] };
   const startedAtMs = performance.now();
