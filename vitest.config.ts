@@ -28,8 +28,6 @@ export default defineConfig({
   test: {
     // Cluster tests start several processes each. With more files at once, two cores would starve them.
     maxWorkers: 3,
-    // The source keeps no state in modules, and loading it afresh for each file takes a tenth of the run.
-    isolate: false,
     projects: projects.map((test) => ({ extends: true as const, test })),
   },
 });
