@@ -2,15 +2,8 @@
 import * as z from 'zod';
 import * as kept from '../../operator/kube/resources.ts';
 
-const strings = z.record(z.string(), z.string());
-const metadata = z.object({
-  name: z.string(),
-  namespace: z.string().optional(),
-  uid: z.string(),
-  resourceVersion: z.string(),
-  deletionTimestamp: z.string().optional(),
-  labels: strings.optional(),
-});
+const { strings } = kept;
+const metadata = kept.metadataSchema.omit({ generation: true, ownerReferences: true });
 const explained = z.object({ reason: z.string().optional(), message: z.string().optional() });
 const conditions = z.array(explained.extend({ type: z.string(), status: z.string() })).nullish();
 

@@ -4,9 +4,9 @@ import { API_VERSION } from '../../sidecar/config/spec.ts';
 import { KEYRING_STEP_ANNOTATION, ROTATE_ANNOTATION } from '../cluster/names.ts';
 import { clusterStatusSchema } from '../cluster/status-schema.ts';
 
-const strings = z.record(z.string(), z.string());
+export const strings = z.record(z.string(), z.string());
 
-const metadataSchema = z.object({
+export const metadataSchema = z.object({
   name: z.string(),
   namespace: z.string().optional(),
   uid: z.string(),

@@ -48,3 +48,4 @@ export function identifier(maxLength: number): z.ZodString {
 export const port = integer(1, 65_535);
 export const weight = decimal(0.01, 1000);
 export const ringName = text(/^[a-z0-9][a-z0-9-]*$/, 32, '1 to 32 lower-case letters, digits or dashes');
+export const secretName = text(/^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/, 253, 'the name of a Secret');

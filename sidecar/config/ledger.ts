@@ -1,4 +1,4 @@
-import { list, oneOf, section, text } from './fields.ts';
+import { list, oneOf, secretName, section, text } from './fields.ts';
 
 const NEEDS_ENDPOINTS = 'endpoints when the backend is etcd, and only then';
 
@@ -19,7 +19,7 @@ export const ledgerSchema = section({
   )
     .optional()
     .describe('With etcd, the client URLs of its members.'),
-  secretName: text(/^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/, 253, 'the name of a Secret')
+  secretName: secretName
     .optional()
     .describe(
       'With etcd, a Secret that has any of ca.crt, tls.crt with tls.key, and username with password. Only the sidecar mounts it.',

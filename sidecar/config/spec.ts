@@ -1,7 +1,7 @@
 /** A Cluster's `spec`, which is also the sidecar's config file. The CRD is generated from it. */
 import * as z from 'zod';
 import { duration } from './duration.ts';
-import { decimal, integer, list, oneOf, port, section, text } from './fields.ts';
+import { decimal, integer, list, oneOf, port, secretName, section, text } from './fields.ts';
 import { gossipSchema } from './gossip.ts';
 import { ingressSchema } from './ingress.ts';
 import { ledgerSchema } from './ledger.ts';
@@ -90,7 +90,7 @@ export const specSchema = section({
       .describe(
         'How often the operator replaces the key. Without it, only when ringside.dev/rotate changes.',
       ),
-    secretName: text(/^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/, 253, 'the name of a Secret')
+    secretName: secretName
       .optional()
       .describe(
         'A Secret of your own, whose keyring.json the ring follows. When it changes, the operator rotates to it.',
