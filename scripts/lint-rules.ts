@@ -17,6 +17,7 @@ const PURE_FOLDERS = [
   'placement',
   'membership/core',
   'ownership/core',
+  'services/directory/core',
   'services/locks/core',
   'services/records/core',
 ];

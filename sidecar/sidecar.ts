@@ -37,6 +37,7 @@ import { localhostHandler } from './proxy/localhost.ts';
 import { rerouteLimitMs } from './proxy/reroute-limit.ts';
 import { Router } from './proxy/router.ts';
 import { WebGuard } from './proxy/web-guard.ts';
+import { directoryService } from './services/directory/directory.ts';
 import { lockService } from './services/locks/locks.ts';
 import { recordService } from './services/records/records.ts';
 import { Serving } from './serving.ts';
@@ -165,7 +166,9 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     ownershipRoutes(ownership, spec, instance),
     drainRoutes(serving),
     hotKeyRoutes(deliveries.hotKeys),
-    ...[lockService, recordService].map((service) => service({ ledger, membership, metrics, log })),
+    ...[directoryService, lockService, recordService].map((service) =>
+      service({ spec, ledger, links, membership, metrics, log }),
+    ),
   ];
   const local = new HttpPort(localhostHandler(new WebGuard(spec.api), router, await createApi(routes, log)));
   const ingress = spec.ingress && new Ingress(spec.ingress.keyFrom);

@@ -15,7 +15,7 @@ import { pageRoute } from './ring-page/route.ts';
 /** Room for 10,000 keys of the greatest length. */
 export const MAX_JSON_BYTES = 16 * 1024 * 1024;
 
-const KEYED_PATH = /^\/v1\/(owner|locks|records)\//;
+const KEYED_PATH = /^\/v1\/(owner|directory|locks|records)\//;
 
 const PART_NAMES: Record<string, string> = { body: 'the body', querystring: 'the query', params: 'the path' };
 

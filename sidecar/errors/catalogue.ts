@@ -98,7 +98,11 @@ export const ERRORS = {
     title: 'Timeout',
     when: "The deadline passed before the response's head came, or a hand-off's deadline cut the request.",
   },
-  store_full: { status: 507, title: 'Store full', when: "The ledger's quota, or its disk, is used up." },
+  store_full: {
+    status: 507,
+    title: 'Store full',
+    when: "The ledger's quota or its disk is used up, or the directory is at a limit.",
+  },
 } as const;
 
 export type ErrorCode = keyof typeof ERRORS;

@@ -1,12 +1,16 @@
 import type { Routes } from '../api/api.ts';
+import type { Spec } from '../config/spec.ts';
 import type { Ledger } from '../ledger/ledger.ts';
 import type { Membership } from '../membership/membership.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
+import type { Links } from '../transport/links.ts';
 
 /** What the composition root offers a service. */
 export interface ServiceContext {
+  spec: Spec;
   ledger: Ledger;
+  links: Links;
   membership: Membership;
   metrics: Metrics;
   log: Logger;

@@ -1,6 +1,7 @@
 /** `npm run simulate`: many seeds of a scenario, the transcript of one, or the measured figures. */
 import { randomInt } from 'node:crypto';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { runDirectory } from './directory/scenario.ts';
 import { runExclusive } from './exclusive/scenario.ts';
 import { FIGURES } from './figures.ts';
 import { runHandoffs } from './handoff/scenario.ts';
@@ -8,7 +9,13 @@ import { runLocks } from './locks/scenario.ts';
 import { runChaos } from './scenarios/chaos.ts';
 import { Violation } from './world/world.ts';
 
-const SCENARIOS = { membership: runChaos, handoff: runHandoffs, exclusive: runExclusive, locks: runLocks };
+const SCENARIOS = {
+  membership: runChaos,
+  handoff: runHandoffs,
+  exclusive: runExclusive,
+  locks: runLocks,
+  directory: runDirectory,
+};
 
 function wholeNumber(text: string): number {
   if (!/^\d{1,10}$/.test(text)) throw new InvalidArgumentError('Allowed: a whole number of up to 10 digits.');

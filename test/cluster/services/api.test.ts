@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { beforeAll, describe } from 'vitest';
 import { agree, useCluster } from '../../support/cluster.ts';
+import { testDirectoryRoutes } from './directory-routes.ts';
 import { testLockRoutes } from './lock-routes.ts';
 import { testRecordRoutes } from './record-routes.ts';
 
@@ -12,6 +13,9 @@ beforeAll(async () => {
   await agree(await Promise.all([cluster.add(), cluster.add()]));
 });
 
+describe('directory', () => {
+  testDirectoryRoutes(cluster);
+});
 describe('records', () => {
   testRecordRoutes(cluster);
 });
