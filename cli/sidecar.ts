@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { loadSettings } from '../sidecar/config/load.ts';
 import { memberOptions } from '../sidecar/config/settings.ts';
 import { holdHeap } from './heap.ts';
+import { keepTickShape } from './tick-shape.ts';
 
 export function sidecarCommand(): Command {
   const command = new Command('sidecar')
@@ -14,6 +15,7 @@ export function sidecarCommand(): Command {
 }
 
 async function run(flags: Record<string, string>): Promise<void> {
+  keepTickShape();
   const letHeapGrow = holdHeap();
   const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
   const settings = await loadSettings(flags, process.env);
