@@ -6,14 +6,15 @@ import * as z from 'zod';
 import { ringside } from '../proxy/chains.ts';
 import { rollout as replaceAll, send } from '../proxy/endurance.ts';
 import { pace, wrk } from '../proxy/loads.ts';
-import { compare, ratio, show } from '../proxy/speed.ts';
-import { printTable, spread, stop, until, untilOwners, type Rig, type Sidecar } from '../rig.ts';
+import { printTable, quantile, spread, stop, until, untilOwners, type Rig, type Sidecar } from '../rig.ts';
 import { etcd, type Store } from './stores.ts';
 
 const MEMBERS = 5;
 const CRASHES = 9;
 const HANDOFFS = 10;
-const ROUTING_ROUNDS = 15;
+const ROUTING_TRIALS = 6;
+const ROUTING_WARM_UPS = 2;
+const ROUTING_ROUNDS = 9;
 const IDLE_MS = 30_000;
 const KEYS = Array.from({ length: 100 }, (_, index) => `room-${index}`);
 
@@ -109,13 +110,39 @@ export async function rollout(rig: Rig): Promise<void> {
   await replaceAll(rig, (await etcd(rig)).flags);
 }
 
+/**
+ * The difference is smaller than that between two seconds, or two starts of one program. So each round is
+ * compared with the one next to it, and each trial has new processes, which start and run in the other order.
+ */
 export async function routing(rig: Rig): Promise<void> {
-  const { port } = await rig.serve('app');
-  const chains = [await ringside(rig, port, (await etcd(rig)).flags), await ringside(rig, port)];
-  const [exclusive, affinity] = await compare(chains, (each) => wrk(each, '/', 2), ROUTING_ROUNDS);
+  const rows = [];
+  const ratios: number[] = [];
+  for (let trial = 0; trial < ROUTING_TRIALS; trial++) {
+    const { port } = await rig.serve('app');
+    const modes = [(await etcd(rig)).flags, {}];
+    const order = trial % 2 === 0 ? [0, 1] : [1, 0];
+    const ports: number[] = [];
+    for (const mode of order) ports[mode] = (await ringside(rig, port, modes[mode])).port;
+    const rates = modes.map((): number[] => []);
+    for (let round = -ROUTING_WARM_UPS; round < ROUTING_ROUNDS; round++) {
+      for (const mode of order) {
+        const { count, seconds } = await wrk(ports[mode] ?? 0, '/', 1);
+        if (round >= 0) rates[mode]?.push(count / seconds);
+      }
+    }
+    await rig.stopAll();
+    const [exclusive = [], affinity = []] = rates;
+    const paired = exclusive.map((rate, round) => rate / (affinity[round] ?? NaN));
+    ratios.push(...paired);
+    rows.push([
+      `Trial ${trial + 1}`,
+      ...rates.map((each) => Math.round(quantile(each, 0.5))),
+      quantile(paired, 0.5).toFixed(2),
+    ]);
+  }
   printTable(
-    ['A second (CPU of both hops, each)', 'exclusive', 'affinity', 'Ratio'],
-    [['Small requests', show(exclusive), show(affinity), ratio(exclusive, affinity)]],
+    ['Small requests a second', 'exclusive', 'affinity', 'Median ratio'],
+    [...rows, ['All rounds', '', '', quantile(ratios, 0.5).toFixed(3)]],
   );
 }
 

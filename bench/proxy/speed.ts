@@ -11,13 +11,9 @@ interface Figure {
 }
 
 /** The chains take turns, after one round that is not counted. Each gets its median round. */
-export async function compare(
-  chains: Chain[],
-  load: (port: number) => Promise<Run>,
-  count = ROUNDS,
-): Promise<Figure[]> {
+async function compare(chains: Chain[], load: (port: number) => Promise<Run>): Promise<Figure[]> {
   const rounds = chains.map((): Figure[] => []);
-  for (let round = 0; round <= count; round++) {
+  for (let round = 0; round <= ROUNDS; round++) {
     for (const [index, { port, hops }] of chains.entries()) {
       const usedUs = (): number => hops.reduce((sum, hop) => sum + cpuUs(hop), 0);
       const beforeUs = usedUs();
@@ -29,12 +25,12 @@ export async function compare(
         });
     }
   }
-  return rounds.flatMap((figures) => figures.sort((a, b) => a.perSecond - b.perSecond)[count >> 1] ?? []);
+  return rounds.flatMap((figures) => figures.sort((a, b) => a.perSecond - b.perSecond)[ROUNDS >> 1] ?? []);
 }
 
-export const show = (figure?: Figure): string =>
+const show = (figure?: Figure): string =>
   figure ? `${Math.round(figure.perSecond).toLocaleString('en')} (${figure.cpuUsEach.toFixed(0)} µs)` : '-';
-export const ratio = (ours?: Figure, theirs?: Figure): string =>
+const ratio = (ours?: Figure, theirs?: Figure): string =>
   ours && theirs ? (ours.perSecond / theirs.perSecond).toFixed(2) : '-';
 
 export async function throughput(rig: Rig): Promise<void> {
