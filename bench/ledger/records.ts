@@ -1,11 +1,10 @@
 import { execFile } from 'node:child_process';
-import { once } from 'node:events';
-import { Agent, request, type IncomingMessage } from 'node:http';
+import { Agent } from 'node:http';
 import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import * as z from 'zod';
 import { printTable, quantile, untilOpen, type Rig } from '../rig.ts';
+import { callerOf } from './call.ts';
 import { etcd, lmdb, type Store } from './stores.ts';
 
 const WRITES = 3000;
@@ -36,20 +35,13 @@ export async function writes(rig: Rig): Promise<void> {
   const store = await etcd(rig, 'affinity');
   const sidecarPort = await member(rig, store);
   const agent = new Agent({ keepAlive: true });
-  const call = async (port: number, method: string, path: string, body: string): Promise<string> => {
-    const sent = request({ host: '127.0.0.1', port, method, path, agent }).end(body);
-    const [response] = (await once(sent, 'response')) as [IncomingMessage];
-    const answer = await text(response);
-    if ((response.statusCode ?? 500) >= 300) throw new Error(answer);
-    return answer;
-  };
-  const throughSidecar = (): Promise<string> =>
-    call(sidecarPort, 'PUT', '/v1/records/bench', 'x'.repeat(100));
+  const [callSidecar, callEtcd] = [callerOf(sidecarPort, agent), callerOf(store.port, agent)];
+  const throughSidecar = (): Promise<string> => callSidecar('PUT', '/v1/records/bench', 'x'.repeat(100));
   for (let count = 0; count < WARM_UP_WRITES; count++) await throughSidecar();
 
   const everything = JSON.stringify({ key: btoa('/ringside/'), range_end: btoa('/ringside0') });
-  const value = rangeSchema.parse(JSON.parse(await call(store.port, 'POST', '/v3/kv/range', everything)))
-    .kvs[0]?.value;
+  const value = rangeSchema.parse(JSON.parse(await callEtcd('POST', '/v3/kv/range', everything))).kvs[0]
+    ?.value;
   const key = btoa('/direct/default/records/bench');
   let revision = '0';
   const direct = async (): Promise<void> => {
@@ -57,7 +49,7 @@ export async function writes(rig: Rig): Promise<void> {
       compare: [{ key, target: 'MOD', mod_revision: revision }],
       success: [{ request_put: { key, value } }],
     };
-    const answer = await call(store.port, 'POST', '/v3/kv/txn', JSON.stringify(body));
+    const answer = await callEtcd('POST', '/v3/kv/txn', JSON.stringify(body));
     revision = transactionSchema.parse(JSON.parse(answer)).header.revision;
   };
   for (let count = 0; count < WARM_UP_WRITES; count++) await direct();

@@ -1,37 +1,31 @@
 /** Loads a sidecar's ledger, here or in a pod, and prints calls a second as JSON. `ledger-load PORT` */
-import { once } from 'node:events';
-import { Agent, request, type IncomingMessage } from 'node:http';
-import { text } from 'node:stream/consumers';
+import { Agent } from 'node:http';
+import { Refusal, callerOf } from '../ledger/call.ts';
 
 const CALLERS = 16;
 const SECONDS = 5;
 
-const port = Number(process.argv[2]);
 const agent = new Agent({ keepAlive: true });
+const call = callerOf(Number(process.argv[2]), agent);
 
-/** Nothing if a quota refused it. */
-async function call(method: string, path: string, body?: string): Promise<string | undefined> {
-  const sent = request({ host: '127.0.0.1', port, method, path, agent }).end(body);
-  const [response] = (await once(sent, 'response')) as [IncomingMessage];
-  const answer = await text(response);
-  if (response.headers['ringside-error'] === 'overloaded') return undefined;
-  if (response.headers['ringside-error']) throw new Error(answer);
-  return answer;
+async function lockAndRelease(key: string): Promise<string> {
+  const { token } = JSON.parse(await call('POST', `/v1/locks/${key}`)) as { token: string };
+  return call('DELETE', `/v1/locks/${key}/${token}`);
 }
 
-async function lockAndRelease(key: string): Promise<string | undefined> {
-  const grant = await call('POST', `/v1/locks/${key}`);
-  return grant && call('DELETE', `/v1/locks/${key}/${(JSON.parse(grant) as { token: string }).token}`);
+function excuseQuota(error: unknown): false {
+  if (error instanceof Refusal && error.code === 'overloaded') return false;
+  throw error;
 }
 
 /** Each caller has a key of its own. The first second is not counted: a quota lets a burst through. */
-async function perSecond(operation: (key: string) => Promise<string | undefined>): Promise<number> {
+async function perSecond(operation: (key: string) => Promise<string>): Promise<number> {
   const fromMs = performance.now() + 1000;
   const untilMs = fromMs + SECONDS * 1000;
   let done = 0;
   const repeat = async (_: unknown, index: number): Promise<void> => {
     while (performance.now() < untilMs) {
-      const isDone = (await operation(`key-${index}`)) !== undefined;
+      const isDone = await operation(`key-${index}`).then(() => true, excuseQuota);
       if (isDone && performance.now() > fromMs && performance.now() < untilMs) done++;
     }
   };
