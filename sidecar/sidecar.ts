@@ -177,11 +177,11 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const ports = outside ? [local, outside] : [local];
 
   let starting: string | undefined = 'it is starting';
-  let firstRound: Promise<unknown> | undefined;
+  let started: Promise<void> | undefined;
   // The kubelet asks once a second, so a probe that comes a moment early waits, or looks again, rather than fail.
   const checks = {
     '/startupz': async () => {
-      await firstRound;
+      await started;
       return starting;
     },
     '/readyz': async () => {
@@ -193,24 +193,25 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const hooks = token === undefined ? undefined : podHooks({ token, serving, app, ingress: outside });
   const health = createHealthServer(metrics, checks, hooks);
 
+  async function start(): Promise<void> {
+    await local.listen({ host: '127.0.0.1', port: settings.apiPort }, '--api-port');
+    await outside?.listen({ host: bindHost, port: settings.ingressPort }, '--ingress-port');
+    await listen(health, { host: bindHost, port: settings.metricsPort }, '--metrics-port');
+    await datagrams.listen();
+    await links.listen(peerAddress);
+    await multicast?.start();
+    log.info({ instance, address, cluster: settings.cluster, apiPort: settings.apiPort }, 'listening');
+    membership.start();
+    await Promise.race([Promise.all([app?.check(), seeder.start()]), sleep(FIRST_ROUND_MS)]);
+    await Promise.race([ownership.start(), sleep(FIRST_ROUND_MS)]);
+    starting = undefined;
+    for (const port of ports) port.open();
+  }
+
   return {
     metrics,
     routes,
-    async start(): Promise<void> {
-      await local.listen({ host: '127.0.0.1', port: settings.apiPort }, '--api-port');
-      await outside?.listen({ host: bindHost, port: settings.ingressPort }, '--ingress-port');
-      await listen(health, { host: bindHost, port: settings.metricsPort }, '--metrics-port');
-      await datagrams.listen();
-      await links.listen(peerAddress);
-      await multicast?.start();
-      log.info({ instance, address, cluster: settings.cluster, apiPort: settings.apiPort }, 'listening');
-      membership.start();
-      firstRound = Promise.race([Promise.all([app?.check(), seeder.start()]), sleep(FIRST_ROUND_MS)]);
-      await firstRound;
-      await Promise.race([ownership.start(), sleep(FIRST_ROUND_MS)]);
-      starting = undefined;
-      for (const port of ports) port.open();
-    },
+    start: () => (started = start()),
     async stop(): Promise<void> {
       seeder.stop();
       await depart({ ports, serving, ownership, deliveries, router, membership, links });

@@ -1,6 +1,8 @@
+import { once } from 'node:events';
 import { renameSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { agree, startCluster } from '../support/cluster.ts';
 import { call, open, subscribe } from '../support/http.ts';
 import { keysOf, type Member } from '../support/member.ts';
@@ -216,4 +218,16 @@ test('R1, R2: a new owner waits for a slow handler, and a rollout fails no reque
   expect({ failures: [...traffic.failures], faults: watch.faults }).toEqual({ failures: [], faults: [] });
   expect(watch.moves).toBeGreaterThan(2);
   expect(await total([client, ...serving], 'view_changes_total{change="evict"}')).toBe(0);
+});
+
+test('a start-up probe that comes while the view is first read waits for the start to end', async () => {
+  const cluster = await startCluster();
+  const port = cluster.ports.take();
+  const silent = createServer((socket) => socket.resume().on('error', () => {})).listen(port, '127.0.0.1');
+  onTestFinished(() => void silent.close());
+  await once(silent, 'listening');
+  const ledger = { backend: 'etcd', endpoints: [`http://127.0.0.1:${port}`] };
+  cluster.config = cluster.write('config.json', JSON.stringify({ ownership: { mode: 'exclusive' }, ledger }));
+  const member = await cluster.add();
+  expect((await call(member.metricsUrl, '/startupz')).status).toBe(200);
 });
