@@ -20,7 +20,7 @@ export class ReportCodec {
     const reports = z.array(report).max(1 + MAX_RELAYED);
     const about = z.array(instanceSchema).max(MAX_RELAYED);
     this.#schema = z.discriminatedUnion('type', [
-      z.object({ type: z.literal('tell'), reports }),
+      z.object({ type: z.literal('tell'), reports, writtenEpoch: z.int().nonnegative().optional() }),
       z.object({ type: z.literal('ask'), reports, askedAtMs: z.number(), about }),
       z.object({ type: z.literal('answer'), reports, askedAtMs: z.number() }),
     ]);

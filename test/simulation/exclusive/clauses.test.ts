@@ -1,5 +1,6 @@
 /** One scenario for each rule of docs/exclusive.md. The checks of `checks.ts` run through all of them. */
 import { describe, expect, test } from 'vitest';
+import { LINGER_MS } from '../../../sidecar/ownership/core/exclusive/editor.ts';
 import { MAX_LEASE_MS } from '../../../sidecar/ownership/core/exclusive/protocol.ts';
 import { MAX_SEATS, seatOf } from '../../../sidecar/ownership/core/exclusive/view.ts';
 import { rerouteLimitMs } from '../../../sidecar/proxy/reroute-limit.ts';
@@ -20,6 +21,7 @@ function ringOf(size: number, settings?: Partial<FleetSettings>) {
 
 const changesIn = (store) => store.writes.map(({ write }) => write.change);
 const noticesOf = ({ notices }: Host) => notices.map(({ type }) => type);
+const heldBy = (hosts: Host[]) => hosts.reduce((count, { held }) => count + held.size, 0);
 const whyNotServing = (host: Host) => host.core.standing.whyNotServing(host.nowMs);
 const whyNotReady = (host: Host) => host.core.standing.whyNotReady(host.nowMs);
 const cutOff = (world, ...hosts: Host[]) =>
@@ -93,7 +95,7 @@ describe('3: an instance leaves the view only when it can deliver nothing', () =
     hosts[0].sidecar.stop();
     world.run(2900);
     expect(changesIn(store)).toEqual(['update']);
-    fleet.settle(250);
+    fleet.settle(250 + LINGER_MS);
     expect(changesIn(store)).toEqual(['update', 'leave']);
   });
 
@@ -107,7 +109,7 @@ describe('3: an instance leaves the view only when it can deliver nothing', () =
   test('a member that has drained has no lease', () => {
     const { fleet, hosts, world } = ringOf(2);
     update(hosts[0], { serving: false });
-    fleet.settle(250);
+    fleet.settle(250 + LINGER_MS);
     until(world, () => !hosts[0].core.standing.isSeated);
     expect(hosts[0].core.leaseUntilMs).toBeUndefined();
   });
@@ -291,9 +293,31 @@ describe('5: joining', () => {
 
 describe('6: acquiring', () => {
   test('a planned hand-off takes a few round trips', () => {
-    const { fleet, hosts } = ringOf(8);
+    const { fleet, hosts, world } = ringOf(8);
     hosts[0].sidecar.stop();
-    expect(fleet.settle(1000, hosts.slice(1))).toBeLessThan(100);
+    expect(until(world, () => heldBy(hosts.slice(1)) === PARTITIONS)).toBeLessThan(100);
+    fleet.settle(100 + LINGER_MS, hosts.slice(1));
+  });
+
+  test('the keys of a member that drains do not pause for a read of the ledger', () => {
+    const { hosts, world, store } = ringOf(4);
+    store.delayMs = () => 50;
+    update(hosts[0], { serving: false });
+    until(world, () => heldBy(hosts) < PARTITIONS);
+    expect(until(world, () => heldBy(hosts.slice(1)) === PARTITIONS)).toBeLessThan(50);
+  });
+
+  test('a member that drains keeps its seat while a slow heir acquires, unless it has no heir', () => {
+    const { fleet, hosts, world, store } = ringOf(2);
+    const [giver, heir] = hosts;
+    store.delayMs = (caller) => (caller === heir.sidecar ? 50 : 1);
+    update(giver, { serving: false });
+    until(world, () => heir.held.size === PARTITIONS);
+    expect(changesIn(store)).toEqual(['update']);
+    fleet.settle(1000);
+    store.heal();
+    update(heir, { serving: false });
+    expect(until(world, () => store.view.seats.length === 0)).toBeLessThan(100);
   });
 
   test('it waits for a member that has not adopted the epoch, though that one never had the partition', () => {

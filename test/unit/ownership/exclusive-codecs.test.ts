@@ -57,3 +57,9 @@ test('a report comes back as it was sent, unless it names a partition that does 
   expect([...decoded.reports[0].releasing]).toEqual([0, 99]);
   expect(new ReportCodec(99).decode(bytes)).toBeUndefined();
 });
+
+test.each([{}, { writtenEpoch: 7 }])('a tell may or may not name an epoch that was written: %o', (fields) => {
+  const codec = new ReportCodec(100);
+  const message = { type: 'tell' as const, reports: [], ...fields };
+  expect(codec.decode(codec.encode(message))).toEqual(message);
+});

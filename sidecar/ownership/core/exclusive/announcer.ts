@@ -33,6 +33,15 @@ export class Announcer {
     if (view.epoch > this.#context.epoch) this.#writtenEpoch = view.epoch;
   }
 
+  /**
+   * Keys pause from when their owner adopts an epoch until every seat has. So a member whose update may
+   * take its keys away has the others read while it does. One that joins or leaves has no keys.
+   */
+  onWritten({ view, change }: Write): void {
+    const { epoch, otherSeats } = this.#context;
+    if (change === 'update' && view.epoch > epoch) this.#reports.tellOfWrite(otherSeats, view.epoch);
+  }
+
   review(ring: Ring, releasing: PartitionSet): void {
     const context = this.#context;
     if (context.epoch > this.#toldEpoch) return this.#tell(this.#audience(), releasing);

@@ -10,6 +10,8 @@ import { MAX_SEATS, NEW_VIEW, isNew, isSameEntry, successor, type Seat } from '.
 import type { Waits } from './waits.ts';
 
 const MAX_VIEW_ID = 2 ** 48;
+/** Leaving makes an epoch, which restarts acquisitions. So a member's heirs get this long to finish theirs. */
+export const LINGER_MS = 250;
 
 interface Edit {
   change: ViewChange;
@@ -37,6 +39,7 @@ export class Editor {
   readonly #clearing: Clearing;
   readonly #rivals: Rivals;
   readonly #queue: Queue;
+  #leaveAtMs: number | undefined;
 
   constructor({ context, waits, suspects, rollCall, clearing, rivals }: Parts) {
     this.#context = context;
@@ -82,17 +85,25 @@ export class Editor {
   #editOwnSeat(isHolding: boolean): Edit | undefined {
     const { entry, ownSeat } = this.#context;
     const edit = (change: ViewChange, seat?: Seat): Edit => ({ change, seats: [[entry.instance, seat]] });
+    // Only from a view that gives it nothing. The write may be applied late, and by then the member
+    // could have acquired from any other.
+    if (!entry.serving && ownSeat?.serving === false && !isHolding)
+      return this.#hasLingered() ? edit('leave') : undefined;
+    this.#leaveAtMs = undefined;
     if (!ownSeat) {
       if (!entry.serving) return undefined;
       this.obstacle = this.#findObstacle();
       return this.obstacle === undefined ? edit('join', { ...entry, challenge: null }) : undefined;
     }
-    // Only from a view that gives it nothing. The write may be applied late, and by then the member
-    // could have acquired from any other.
-    if (!entry.serving && !ownSeat.serving && !isHolding) return edit('leave');
     return isSameEntry(entry, ownSeat)
       ? undefined
       : edit('update', { ...entry, challenge: ownSeat.challenge });
+  }
+
+  #hasLingered(): boolean {
+    const context = this.#context;
+    this.#leaveAtMs ??= context.nowMs + LINGER_MS;
+    return !context.otherSeats.some(({ serving }) => serving) || context.hasCome(this.#leaveAtMs);
   }
 
   #findObstacle(): string | undefined {

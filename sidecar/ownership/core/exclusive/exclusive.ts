@@ -169,7 +169,9 @@ export class Exclusive extends Tenures<ExclusiveEffect> {
   onWritten(write: Write, result: WriteResult, nowMs: number): Effects {
     return this.step(nowMs, () => {
       this.#writer.onResult(write, result);
-      if (result.type !== 'done' || write.change !== 'challenge') return;
+      if (result.type !== 'done') return;
+      this.#announcer.onWritten(write);
+      if (write.change !== 'challenge') return;
       for (const instance of write.subjects) this.#suspects.onChallenged(instance);
     });
   }

@@ -32,7 +32,8 @@ export interface Report {
 
 /** Each carries the sender's own report first. None has to arrive. */
 export type Message =
-  | { type: 'tell'; reports: Report[] }
+  /** `writtenEpoch`: the sender has written that epoch, and has yet to adopt it. It is only cause to read. */
+  | { type: 'tell'; reports: Report[]; writtenEpoch?: number | undefined }
   /** Asks for the receiver's report, and for those of the instances in `about`. */
   | { type: 'ask'; reports: Report[]; askedAtMs: number; about: string[] }
   | { type: 'answer'; reports: Report[]; askedAtMs: number };

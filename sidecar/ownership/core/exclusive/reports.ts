@@ -23,7 +23,7 @@ export type Stance = () => Pick<Report, 'releasing' | 'isStarved' | 'leasedFrom'
 
 /** The latest report of each seat, and the asking for them. A settled ring exchanges none. */
 export class Reports {
-  /** The highest that anyone has reported. */
+  /** The highest that anyone has reported, or said that it wrote. */
   highestEpoch = 0;
   readonly #context: ExclusiveContext;
   readonly #stance: Stance;
@@ -64,6 +64,7 @@ export class Reports {
 
   receive(from: Peer, message: Message): void {
     for (const report of message.reports) this.#note(report);
+    if (message.type === 'tell') this.highestEpoch = Math.max(this.highestEpoch, message.writtenEpoch ?? 0);
     if (message.type !== 'ask') return;
     const { askedAtMs, about } = message;
     const relayed = about.flatMap((instance) => this.#heard.get(instance)?.report ?? []);
@@ -73,6 +74,10 @@ export class Reports {
 
   tell(peers: readonly Peer[]): void {
     this.#send(peers, { type: 'tell', reports: [this.#own()] });
+  }
+
+  tellOfWrite(peers: readonly Peer[], writtenEpoch: number): void {
+    this.#send(peers, { type: 'tell', reports: [this.#own()], writtenEpoch });
   }
 
   ask(peers: readonly Peer[], about: string[] = []): void {
