@@ -1,6 +1,7 @@
 /** The default ledger, from real pods, through the real operator. */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { run } from '../../test/kubernetes/support/commands.ts';
 import installOnce from '../../test/kubernetes/support/install-once.ts';
 import { RING, createLoadedRing, restartRing, underLoad } from '../../test/kubernetes/support/loaded-ring.ts';
@@ -9,6 +10,8 @@ import { deploy } from '../../test/kubernetes/support/release.ts';
 import { RATE, tabulate } from '../kubernetes/rollouts.ts';
 import { printTable, type Rig } from '../rig.ts';
 import { RATES_HEADER, parseRates } from './records.ts';
+
+const FIRST_LOAD_MS = 5000;
 
 export async function kubernetes(rig: Rig): Promise<void> {
   const removeAll = await installOnce();
@@ -35,6 +38,8 @@ export async function kubernetes(rig: Rig): Promise<void> {
       await new Promise((resolve) => setTimeout(resolve, 1000));
     }`;
     tabulate({
+      // New pods compile their code and dial their links under their first load, which is no hand-off's doing.
+      'The first load, with no change': await underLoad(namespace, RATE, () => sleep(FIRST_LOAD_MS)),
       'A member drains and joins, 10 times': await underLoad(namespace, RATE, () =>
         namespace.evaluate(name, drain),
       ),
