@@ -365,6 +365,74 @@ spec:
                   x-kubernetes-validations:
                     - rule: "!has(self.rotateEvery) || !has(self.secretName)"
                       message: "set rotateEvery or secretName, not both: the operator never changes your Secret"
+                store:
+                  description: The replicated store behind maps and blobs.
+                  default: {}
+                  type: object
+                  properties:
+                    replicas:
+                      default: 3
+                      description: How many members keep a copy of each entry, if there are that many.
+                      type: integer
+                      minimum: 1
+                      maximum: 7
+                    readQuorum:
+                      default: 2
+                      description: How many copies a read compares, if there are that many.
+                      type: integer
+                      minimum: 1
+                      maximum: 7
+                    writeQuorum:
+                      default: 2
+                      description: How many copies are stored before a write is answered, if there are that many.
+                      type: integer
+                      minimum: 1
+                      maximum: 7
+                    minMembers:
+                      default: 1
+                      description: A member that sees fewer refuses reads and writes. A majority keeps a split ring to one story.
+                      type: integer
+                      minimum: 1
+                      maximum: 10000
+                    maxMemory:
+                      description: What one member's copies may take in memory, bookkeeping included.
+                      default: 64Mi
+                      type: string
+                      maxLength: 8
+                      pattern: ^([1-9][0-9]{0,5})(Mi|Gi|M|G)$
+                    maxDisk:
+                      description: The same, for a member that keeps its copies in a data folder.
+                      default: 1Gi
+                      type: string
+                      maxLength: 8
+                      pattern: ^([1-9][0-9]{0,5})(Mi|Gi|M|G)$
+                    tombstoneTtl:
+                      description: How long a deletion is remembered. A member that is away for longer may bring values back.
+                      default: 1h
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('8760h')
+                          message: must be from 1s to 8760h
+                    idempotencyTtl:
+                      description: How long an increment's Idempotency-Key is remembered.
+                      default: 5m
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('24h')
+                          message: must be from 1s to 24h
+                    drainTimeout:
+                      description: The longest that a draining member waits for others to take its copies.
+                      default: 2m
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('0s') && duration(self) <= duration('1h')
+                          message: must be from 0s to 1h
                 ledger:
                   description: The linearizable store behind exclusive ownership, locks and records.
                   default: {}

@@ -4,7 +4,7 @@
 const LAYERS = [
   ['api', 'services'],
   ['proxy'],
-  ['ownership'],
+  ['ownership', 'store'],
   ['ledger', 'placement'],
   ['membership', 'discovery'],
   ['transport'],
@@ -17,6 +17,7 @@ const PURE_FOLDERS = [
   'placement',
   'membership/core',
   'ownership/core',
+  'store/core',
   'services/directory/core',
   'services/locks/core',
   'services/records/core',

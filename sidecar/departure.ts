@@ -5,6 +5,7 @@ import type { Deliveries } from './proxy/deliveries.ts';
 import type { HttpPort } from './proxy/http-port.ts';
 import type { Router } from './proxy/router.ts';
 import type { Serving } from './serving.ts';
+import type { Store } from './store/store.ts';
 import type { Links } from './transport/links.ts';
 
 /** The longest that a member that has handed off its keys waits for the requests that came in through it. */
@@ -22,9 +23,10 @@ export interface Departing {
   router: Router;
   membership: Membership;
   links: Links;
+  store: Store;
 }
 
-/** Hands off the member's keys, finishes its requests, and leaves the ring. */
+/** Hands off the member's keys and copies, finishes its requests, and leaves the ring. */
 export async function depart({
   ports,
   serving,
@@ -33,13 +35,16 @@ export async function depart({
   router,
   membership,
   links,
+  store,
 }: Departing): Promise<void> {
   const areCallersDone = (): boolean =>
-    router.inFlight === 0 && performance.now() - router.lastAtMs >= LULL_MS;
+    [router, store].every(
+      ({ inFlight, lastAtMs }) => inFlight === 0 && performance.now() - lastAtMs >= LULL_MS,
+    );
   for (const port of ports) port.windDown();
   // With nothing to hand off, the news of leaving says it all, and nobody has to ask for its keys.
   // A seat in the view is another matter: left behind, it would hold them up for a lease.
-  const hasWork = !deliveries.isIdle || ownership.isFollowed || !areCallersDone();
+  const hasWork = !deliveries.isIdle || ownership.isFollowed || store.isInUse || !areCallersDone();
   if (hasWork || ownership.exclusivity) await serving.withdraw();
   // Only now, since the app acknowledges hand-offs through the API.
   for (const port of ports) port.stopAccepting();
@@ -48,6 +53,7 @@ export async function depart({
     router.dismissStreams();
     await sleep(5);
   }
+  store.reportDeparture();
   membership.leave();
   // A request already on its way here is refused, and re-routed. A closed link would leave it in doubt.
   for (const link of links.all) link.retire();
@@ -55,6 +61,7 @@ export async function depart({
   await until(() => ![...links.all].some((link) => link.hasStreams), dueMs);
   await until(() => links.all.size === 0, performance.now() + FAREWELL_MS);
   links.close();
+  await store.close();
 }
 
 async function until(isDone: () => boolean, deadlineMs: number): Promise<void> {

@@ -4,6 +4,7 @@ import type { NameGuard } from './membership/name-guard.ts';
 import type { Ownership } from './ownership/ownership.ts';
 import type { AppHealth } from './proxy/app/health.ts';
 import type { Deliveries } from './proxy/deliveries.ts';
+import type { Store } from './store/store.ts';
 import type { Logger } from './telemetry/logger.ts';
 import type { Histogram, Metrics } from './telemetry/metrics.ts';
 
@@ -17,6 +18,7 @@ export interface ServingOptions {
   app: AppHealth | undefined;
   ownership: Ownership;
   deliveries: Deliveries;
+  store: Store;
   handoffTimeoutMs: number;
   metrics: Metrics;
   log: Logger;
@@ -62,7 +64,8 @@ export class Serving {
   }
 
   get whyNotReady(): string | undefined {
-    return this.#whyUnfit ?? this.#options.ownership.exclusivity?.whyNotReady;
+    const { ownership, store } = this.#options;
+    return this.#whyUnfit ?? ownership.exclusivity?.whyNotReady ?? store.whyNotReady;
   }
 
   /** The member's own reasons. Its record follows only these, since the view follows its record. */
@@ -76,10 +79,18 @@ export class Serving {
     );
   }
 
-  /** Resolves to true when it holds no key, or to false if the drain is undone first. */
-  drain(): Promise<boolean> {
+  /**
+   * Resolves to true when it holds no key and others have its copies, or to false if the drain is undone first.
+   * Rejects with a Problem if they could not take them.
+   */
+  async drain(): Promise<boolean> {
     // A stopping app that drains must not keep its successor from serving.
-    return this.#hold(this.#holds.has('restarting') ? 'restarting' : 'drained');
+    const [isDone, problem] = await Promise.all([
+      this.#hold(this.#holds.has('restarting') ? 'restarting' : 'drained'),
+      this.#options.store.handOver(),
+    ]);
+    if (problem) throw problem;
+    return isDone && this.#holds.size > 0;
   }
 
   /** Returns false if the member is leaving. */
@@ -98,7 +109,7 @@ export class Serving {
 
   /** A drain that cannot be undone. */
   async withdraw(): Promise<void> {
-    await this.#hold('leaving');
+    await Promise.all([this.#hold('leaving'), this.#options.store.handOver()]);
   }
 
   #hold(hold: Hold): Promise<boolean> {
@@ -147,6 +158,9 @@ export class Serving {
     }
     this.#loggedReason = whyNot;
     const serving = whyNot === undefined;
-    if (serving !== membership.self.serving) membership.update({ serving });
+    // An app's restart moves no data.
+    const draining = this.#holds.has('leaving') || this.#holds.has('drained');
+    const { self } = membership;
+    if (serving !== self.serving || draining !== self.draining) membership.update({ serving, draining });
   }
 }

@@ -39,9 +39,11 @@ import { Router } from './proxy/router.ts';
 import { WebGuard } from './proxy/web-guard.ts';
 import { directoryService } from './services/directory/directory.ts';
 import { lockService } from './services/locks/locks.ts';
+import { mapService } from './services/maps/maps.ts';
 import { recordService } from './services/records/records.ts';
 import { Serving } from './serving.ts';
 import { reportStatus } from './status-reporter.ts';
+import { Store } from './store/store.ts';
 import { createHealthServer } from './telemetry/health-server.ts';
 import type { Logger } from './telemetry/logger.ts';
 import { Metrics } from './telemetry/metrics.ts';
@@ -115,7 +117,8 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const ownership = await createOwnership({ spec, membership, placement, links, ledger, metrics, log });
   const { exclusivity } = ownership;
   observePlacement(placement, membership, metrics);
-  reportStatus({ links, membership, statistics, keys, spec, exclusivity });
+  const store = new Store({ settings, membership, links, metrics, log });
+  reportStatus({ links, membership, statistics, keys, spec, exclusivity, store });
 
   const appAddress = settings.app === undefined ? undefined : addressOfUrl(settings.app);
   const app = appAddress && new AppHealth(appAddress, spec.app.readyPath);
@@ -144,6 +147,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     app,
     ownership,
     deliveries,
+    store,
     handoffTimeoutMs,
     metrics,
     log,
@@ -166,8 +170,8 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     ownershipRoutes(ownership, spec, instance),
     drainRoutes(serving),
     hotKeyRoutes(deliveries.hotKeys),
-    ...[directoryService, lockService, recordService].map((service) =>
-      service({ spec, ledger, links, membership, metrics, log }),
+    ...[directoryService, lockService, mapService, recordService].map((service) =>
+      service({ spec, ledger, store, links, membership, metrics, log }),
     ),
   ];
   const local = new HttpPort(localhostHandler(new WebGuard(spec.api), router, await createApi(routes, log)));
@@ -194,6 +198,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const health = createHealthServer(metrics, checks, hooks);
 
   async function start(): Promise<void> {
+    await store.recover();
     await local.listen({ host: '127.0.0.1', port: settings.apiPort }, '--api-port');
     await outside?.listen({ host: bindHost, port: settings.ingressPort }, '--ingress-port');
     await listen(health, { host: bindHost, port: settings.metricsPort }, '--metrics-port');
@@ -203,6 +208,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     log.info({ instance, address, cluster: settings.cluster, apiPort: settings.apiPort }, 'listening');
     membership.start();
     await Promise.race([Promise.all([app?.check(), seeder.start()]), sleep(FIRST_ROUND_MS)]);
+    store.start();
     await Promise.race([ownership.start(), sleep(FIRST_ROUND_MS)]);
     starting = undefined;
     for (const port of ports) port.open();
@@ -214,7 +220,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     start: () => (started = start()),
     async stop(): Promise<void> {
       seeder.stop();
-      await depart({ ports, serving, ownership, deliveries, router, membership, links });
+      await depart({ ports, serving, ownership, deliveries, router, membership, links, store });
       await datagrams.close();
     },
   };
@@ -236,6 +242,8 @@ function firstRecord(settings: Settings, address: string): Member {
     state: 'alive',
     serving: settings.app === undefined,
     damped: false,
+    draining: false,
+    replicas: 0,
     zone: settings.zone ?? null,
     weight: settings.weight,
     maxLoad: settings.spec.placement.maxLoad,

@@ -7,6 +7,7 @@ import type { Membership } from './membership/membership.ts';
 import type { MembershipStatistics } from './membership/statistics.ts';
 import type { Exclusivity } from './ownership/ownership.ts';
 import { hashText } from './placement/hash.ts';
+import type { Store } from './store/store.ts';
 import { STATUS_HEARTBEAT_MS, type MemberStatus } from './transport/control.ts';
 import type { Link } from './transport/link.ts';
 import type { Links } from './transport/links.ts';
@@ -25,6 +26,7 @@ export interface Reporting {
   keys: ClusterKeys;
   spec: Spec;
   exclusivity: Exclusivity | undefined;
+  store: Store;
 }
 
 /** Tells each operator that has dialled this member how it is. It never dials one. */
@@ -55,7 +57,7 @@ export function reportStatus(reporting: Reporting): void {
   setInterval(reportSoon, REVIEW_MS).unref();
 }
 
-function statusOf({ membership, statistics, keys, spec, exclusivity }: Reporting): MemberStatus {
+function statusOf({ membership, statistics, keys, spec, exclusivity, store }: Reporting): MemberStatus {
   // The inputs of placement that gossip does not carry, and that differ while a new spec rolls out.
   const rules = hashText(JSON.stringify([spec.rings, spec.ownership.minMembers]), 0).toString(16);
   const oldest = membership.members.reduce(
@@ -72,5 +74,6 @@ function statusOf({ membership, statistics, keys, spec, exclusivity }: Reporting
     keys: keys.all.map((key) => key.id),
     blocked: statistics.blocked,
     version: VERSION,
+    store: store.status,
   };
 }

@@ -15,7 +15,7 @@ import { pageRoute } from './ring-page/route.ts';
 /** Room for 10,000 keys of the greatest length. */
 export const MAX_JSON_BYTES = 16 * 1024 * 1024;
 
-const KEYED_PATH = /^\/v1\/(owner|directory|locks|records)\//;
+const KEYED_PATH = /^\/v1\/(owner|directory|locks|records|maps\/[^/]*)\//;
 
 const PART_NAMES: Record<string, string> = { body: 'the body', querystring: 'the query', params: 'the path' };
 
@@ -116,7 +116,10 @@ function parseJson(body: Buffer): unknown {
 }
 
 function isWrite({ method, url }: FastifyRequest): boolean {
-  return ['PUT', 'PATCH', 'DELETE'].includes(method) || (method === 'POST' && url.startsWith('/v1/locks/'));
+  return (
+    ['PUT', 'PATCH', 'DELETE'].includes(method) ||
+    (method === 'POST' && /^\/v1\/(locks|maps|blobs)\b/.test(url))
+  );
 }
 
 function problemOf(error: unknown, request: FastifyRequest): Problem {

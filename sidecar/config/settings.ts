@@ -83,7 +83,7 @@ export const memberSchema = z.object({
   dataDir: file('a folder').optional().meta({
     argument: 'DIR',
     description:
-      "A folder of this member's own, where it remembers its peers for the next start (default: none)",
+      "A folder of this member's own, where it keeps its copies of maps and blobs, and remembers its peers (default: none, and copies are in memory)",
   }),
   ledgerDir: file('a folder').optional().meta({
     argument: 'DIR',

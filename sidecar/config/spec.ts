@@ -6,6 +6,7 @@ import { gossipSchema } from './gossip.ts';
 import { ingressSchema } from './ingress.ts';
 import { ledgerSchema } from './ledger.ts';
 import { ringsSchema } from './rings.ts';
+import { storeSchema } from './store.ts';
 
 export const API_GROUP = 'ringside.dev';
 export const API_VERSION = `${API_GROUP}/v1alpha1`;
@@ -106,6 +107,7 @@ export const specSchema = section({
     })
     .prefault({})
     .describe('Encryption between members, which is always on.'),
+  store: storeSchema.prefault({}).describe('The replicated store behind maps and blobs.'),
   ledger: ledgerSchema
     .prefault({})
     .describe('The linearizable store behind exclusive ownership, locks and records.'),

@@ -21,7 +21,11 @@ export const ERRORS = {
     title: 'Forbidden origin',
     when: 'A web page sent the request, and its origin is not in `api.allowedOrigins`.',
   },
-  not_found: { status: 404, title: 'Not found', when: 'There is no such record, hand-off or subscriber.' },
+  not_found: {
+    status: 404,
+    title: 'Not found',
+    when: 'There is no such entry, blob, record, hand-off or subscriber.',
+  },
   unknown_route: { status: 404, title: 'Unknown route', when: 'The API has no such method and path.' },
   unknown_ring: { status: 404, title: 'Unknown ring', when: 'The Cluster declares no ring of that name.' },
   unknown_member: { status: 404, title: 'Unknown member', when: 'The ring has no live member of that name.' },
@@ -39,6 +43,11 @@ export const ERRORS = {
     status: 409,
     title: 'Stale fence',
     when: "The record has seen a higher fence than the write's, or the write has none.",
+  },
+  not_a_counter: {
+    status: 409,
+    title: 'Not a counter',
+    when: 'The value to increment is no whole number in decimal, or the sum would be past 2^53.',
   },
   handoff_expired: {
     status: 409,
@@ -82,7 +91,11 @@ export const ERRORS = {
     when: 'Too few members are serving, or members still disagreed about the key when time ran out.',
   },
   no_app: { status: 503, title: 'No app', when: "The key's owner was started without an app." },
-  no_quorum: { status: 503, title: 'No quorum', when: 'A fan-out got fewer answers than it needed.' },
+  no_quorum: {
+    status: 503,
+    title: 'No quorum',
+    when: 'A fan-out, or a call of the store, got fewer answers than it needed; or there are fewer members than `store.minMembers`.',
+  },
   ledger_unavailable: {
     status: 503,
     title: 'Ledger unavailable',
@@ -101,7 +114,7 @@ export const ERRORS = {
   store_full: {
     status: 507,
     title: 'Store full',
-    when: "The ledger's quota or its disk is used up, or the directory is at a limit.",
+    when: "The store's budget, the ledger's quota or a disk is used up, or the directory is at a limit.",
   },
 } as const;
 

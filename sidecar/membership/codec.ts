@@ -14,6 +14,7 @@ import { DIMENSIONS, type Coordinate } from './core/vivaldi.ts';
 const Kind = { gossip: 0, ping: 1, ack: 2, pingRequest: 3, relayedAck: 4, nack: 5, witness: 6 } as const;
 const SERVING = 1;
 const DAMPED = 2;
+const DRAINING = 4;
 const COORDINATE_BYTES = (DIMENSIONS + 2) * 4;
 
 const later = z.unknown();
@@ -47,6 +48,7 @@ const member = z
       z.number().min(1).max(1e6),
       z.array(ringName),
       z.record(z.string(), z.string()),
+      count.max(255),
     ],
     later,
   )
@@ -64,6 +66,7 @@ const member = z
       maxLoad,
       rings,
       meta,
+      replicas,
     ]): Member => ({
       instance: id,
       name,
@@ -73,6 +76,8 @@ const member = z
       state: MEMBER_STATES[state] ?? 'dead',
       serving: (flags & SERVING) !== 0,
       damped: (flags & DAMPED) !== 0,
+      draining: (flags & DRAINING) !== 0,
+      replicas,
       zone,
       weight,
       maxLoad,
@@ -156,12 +161,13 @@ function memberItems(record: Member): unknown[] {
     record.startedAtMs,
     record.incarnation,
     MEMBER_STATES.indexOf(record.state),
-    (record.serving ? SERVING : 0) | (record.damped ? DAMPED : 0),
+    (record.serving ? SERVING : 0) | (record.damped ? DAMPED : 0) | (record.draining ? DRAINING : 0),
     record.zone,
     record.weight,
     record.maxLoad,
     record.rings,
     record.meta,
+    record.replicas,
   ];
 }
 

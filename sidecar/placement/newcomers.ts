@@ -32,6 +32,8 @@ export function newcomer(name: string, ring: string, weight: number, maxLoad: nu
     state: 'alive',
     serving: true,
     damped: false,
+    draining: false,
+    replicas: 0,
     zone: null,
     weight,
     maxLoad,

@@ -2,6 +2,7 @@ import type { Routes } from '../api/api.ts';
 import type { Spec } from '../config/spec.ts';
 import type { Ledger } from '../ledger/ledger.ts';
 import type { Membership } from '../membership/membership.ts';
+import type { Store } from '../store/store.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import type { Links } from '../transport/links.ts';
@@ -10,6 +11,7 @@ import type { Links } from '../transport/links.ts';
 export interface ServiceContext {
   spec: Spec;
   ledger: Ledger;
+  store: Store;
   links: Links;
   membership: Membership;
   metrics: Metrics;

@@ -36,6 +36,23 @@ export const statusSchema = z.object({
   /** The protocols that do not get through to live members. */
   blocked: z.array(z.string()),
   version: z.string(),
+  /** Absent while the store has never been used at this member. */
+  store: z
+    .object({
+      /** When this ring's store was founded, in Unix milliseconds; null until it is learnt. Of two, the older wins. */
+      sinceMs: z.number().nullable(),
+      hasData: z.boolean(),
+      isDurable: z.boolean(),
+      /** As configured. */
+      replicas: z.number(),
+      /** How many the ring can place now. */
+      copies: z.number(),
+      /** Those that it should hold, and has not finished copying. */
+      fillingPartitions: z.number(),
+      /** Of those whose first replica it is, the ones of which no copy survived. */
+      lostPartitions: z.number(),
+    })
+    .optional(),
 });
 
 export type Roster = z.output<typeof rosterSchema>;

@@ -16,6 +16,8 @@ export const Topic = {
   ledger: 7,
   /** What members have adopted of the view, and released. */
   reports: 8,
+  /** A call between members of the store, and its reply. */
+  store: 9,
   /** Who hosts which keys. */
   directory: 10,
 } as const;

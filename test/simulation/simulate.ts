@@ -7,6 +7,7 @@ import { FIGURES } from './figures.ts';
 import { runHandoffs } from './handoff/scenario.ts';
 import { runLocks } from './locks/scenario.ts';
 import { runChaos } from './scenarios/chaos.ts';
+import { runStore } from './store/scenario.ts';
 import { Violation } from './world/world.ts';
 
 const SCENARIOS = {
@@ -15,6 +16,7 @@ const SCENARIOS = {
   exclusive: runExclusive,
   locks: runLocks,
   directory: runDirectory,
+  store: runStore,
 };
 
 function wholeNumber(text: string): number {

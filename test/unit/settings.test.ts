@@ -51,7 +51,7 @@ test.for([
 
 test("a stored Cluster may have a later release's fields, and may have lost a ring that the pod names", async () => {
   const spec = {
-    store: {},
+    storage: {},
     ownership: { novel: '5s', minMembers: 2 },
     gossip: { novel: 1 },
     rings: [{ name: 'a', novel: 1 }],
@@ -64,7 +64,7 @@ test("a stored Cluster may have a later release's fields, and may have lost a ri
     'gossip.novel',
     'ownership.novel',
     'rings.0.novel',
-    'store',
+    'storage',
   ]);
   await expect(load({}, {}, stored.replace('uid', 'name'))).rejects.toThrow('unknown field "novel"');
 });

@@ -16,6 +16,10 @@ export interface Attributes {
   readonly serving: boolean;
   /** It has been flapping, and asks not to be given keys. */
   readonly damped: boolean;
+  /** It is handing on its stored data, and asks to be given none. */
+  readonly draining: boolean;
+  /** Its `store.replicas`, from the moment that it knows the store to be in use. Until then 0. */
+  readonly replicas: number;
   readonly zone: string | null;
   readonly weight: number;
   /** Travels with the member, so that members agree on the table while the setting rolls out. */

@@ -1,21 +1,15 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
 import * as z from 'zod';
 import type { Routes } from '../../api/api.ts';
+import { etagOf, matches } from '../../config/entity-tags.ts';
 import { integer, numeric, oneOf, section } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
-import { valuesOf } from '../../proxy/headers.ts';
 import type { Histogram } from '../../telemetry/metrics.ts';
 import { withDeadline } from '../deadline.ts';
 import { keyInPath, keyParameter } from '../path-key.ts';
-import {
-  etagOf,
-  failedPrecondition,
-  matches,
-  parseTags,
-  staleFence,
-  type Conditions,
-} from './core/conditions.ts';
+import { contentTypeOf, preconditionsOf, sendValue } from '../raw-value.ts';
+import { failedPrecondition, staleFence } from './core/conditions.ts';
 import { currentOf, type StoredRecord } from './core/record.ts';
 import type { RecordWrite } from './core/write.ts';
 import type { RecordStore } from './store.ts';
@@ -23,9 +17,6 @@ import { entryView, historySchema } from './views.ts';
 
 /** What a register has left beside the longest history. */
 export const MAX_VALUE_BYTES = 240 * 1024;
-const CONTENT_TYPE = /^[ -~]{1,255}$/;
-/** A value is anybody's bytes. A browser that opens one must not run it with the API's origin. */
-const INERT = { 'Content-Security-Policy': 'sandbox', 'X-Content-Type-Options': 'nosniff' };
 
 const params = z.object({ key: keyParameter });
 const fenceField = numeric(integer(0, Number.MAX_SAFE_INTEGER))
@@ -42,7 +33,7 @@ export function keyRoutes(open: () => Promise<RecordStore>, durations: Histogram
     { fence, content }: Pick<RecordWrite, 'fence' | 'content'>,
   ): Promise<number | undefined> => {
     const request = response.req;
-    const given = { key: keyInPath(request.url ?? ''), fence, content, ...tagsOf(request) };
+    const given = { key: keyInPath(request.url ?? ''), fence, content, ...preconditionsOf(request) };
     const stop = durations.startTimer();
     return withDeadline(response, async (signal) => (await open()).write(given, signal)).finally(stop);
   };
@@ -59,7 +50,7 @@ export function keyRoutes(open: () => Promise<RecordStore>, durations: Histogram
       },
       async ({ url, raw, query: { fence } }, reply) => {
         const key = keyInPath(url);
-        const { ifMatch, ifNoneMatch } = tagsOf(raw);
+        const { ifMatch, ifNoneMatch } = preconditionsOf(raw);
         const { history, value } = await read(key, reply.raw);
         const stale = fence === undefined ? undefined : staleFence(fence, history.at(-1)?.fence ?? null);
         if (stale) throw stale;
@@ -70,15 +61,7 @@ export function keyRoutes(open: () => Promise<RecordStore>, durations: Histogram
         const ETag = etagOf(current.version);
         if (ifNoneMatch && matches(ifNoneMatch, current.version))
           return reply.code(304).headers({ ETag }).send();
-        // Past fastify, which replaces a content type that it cannot parse.
-        const headers = {
-          ...INERT,
-          ETag,
-          'Content-Type': current.contentType,
-          'Content-Length': value.length,
-        };
-        reply.hijack().raw.writeHead(200, headers).end(value);
-        return reply;
+        return sendValue(reply, value, current.contentType, { ETag });
       },
     );
 
@@ -124,7 +107,7 @@ export function keyRoutes(open: () => Promise<RecordStore>, durations: Histogram
         if (purge === 'false') await write(reply.raw, { fence, content: undefined });
         else
           await withDeadline(reply.raw, async (signal) =>
-            (await open()).purge(keyInPath(url), { fence, ...tagsOf(raw) }, signal),
+            (await open()).purge(keyInPath(url), { fence, ...preconditionsOf(raw) }, signal),
           );
         return reply.code(204).send();
       },
@@ -156,22 +139,6 @@ export function keyRoutes(open: () => Promise<RecordStore>, durations: Histogram
       },
     );
   };
-}
-
-function tagsOf({ headers }: IncomingMessage): Conditions {
-  return {
-    ifMatch: parseTags('If-Match', headers['if-match']),
-    ifNoneMatch: parseTags('If-None-Match', headers['if-none-match']),
-  };
-}
-
-function contentTypeOf({ rawHeaders }: IncomingMessage): string {
-  const type = valuesOf(rawHeaders, 'content-type')[0] || 'application/octet-stream';
-  if (CONTENT_TYPE.test(type)) return type;
-  throw new Problem(
-    'invalid_request',
-    `Content-Type is ${quote(type)}; allowed: up to 255 printable ASCII characters.`,
-  );
 }
 
 function notFound(key: string): Problem {

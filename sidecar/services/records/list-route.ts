@@ -6,8 +6,8 @@ import { integer, numeric, oneOf, section } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
 import { MAX_PAGE_ITEMS, type Ledger } from '../../ledger/ledger.ts';
-import { decodeKey } from '../../proxy/key.ts';
 import { causeOf, withDeadline } from '../deadline.ts';
+import { keyInQuery } from '../path-key.ts';
 import { pageSchema } from './views.ts';
 
 /** Each is a watch of the ledger too. */
@@ -53,7 +53,7 @@ export function listRoute(ledger: Ledger, watches: Set<AbortController>): Routes
       },
       async ({ url, raw, query: { watch, deleted, cursor, limit } }, reply) => {
         const { Listing } = await import('./listing.ts');
-        const listing = new Listing(ledger, prefixIn(url));
+        const listing = new Listing(ledger, keyInQuery(url, 'prefix'));
         const isDeleted = deleted === 'true';
         if (watch === 'false' || watch === '0')
           return withDeadline(reply.raw, (signal) =>
@@ -84,13 +84,6 @@ export function listRoute(ledger: Ledger, watches: Set<AbortController>): Routes
       },
     );
   };
-}
-
-/** By the rule for keys, which the router's own decoding does not keep to. A prefix may be empty, `.` or `..`. */
-function prefixIn(target: string): string {
-  const query = target.includes('?') ? target.slice(target.indexOf('?') + 1) : '';
-  const raw = /(?:^|&)prefix=([^&]*)/.exec(query)?.[1] ?? '';
-  return /^(\.|%2e){0,2}$/i.test(raw) ? decodeURIComponent(raw) : decodeKey(raw.replaceAll('+', ' '));
 }
 
 function lastEventIdOf({ headers }: IncomingMessage): number | undefined {

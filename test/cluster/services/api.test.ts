@@ -3,6 +3,7 @@ import { beforeAll, describe } from 'vitest';
 import { agree, useCluster } from '../../support/cluster.ts';
 import { testDirectoryRoutes } from './directory-routes.ts';
 import { testLockRoutes } from './lock-routes.ts';
+import { testMapRoutes } from './map-routes.ts';
 import { testRecordRoutes } from './record-routes.ts';
 
 const cluster = useCluster();
@@ -21,4 +22,7 @@ describe('records', () => {
 });
 describe('locks', () => {
   testLockRoutes(cluster);
+});
+describe('maps', () => {
+  testMapRoutes(cluster);
 });

@@ -12,6 +12,8 @@ export function memberRecord(fields: Partial<Member> = {}): Member {
     state: 'alive',
     serving: true,
     damped: false,
+    draining: false,
+    replicas: 0,
     zone: null,
     weight: 1,
     maxLoad: 1.25,

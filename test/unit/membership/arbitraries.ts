@@ -42,6 +42,8 @@ export const member = fc
     state: fc.constantFrom(...MEMBER_STATES),
     serving: fc.boolean(),
     damped: fc.boolean(),
+    draining: fc.boolean(),
+    replicas: fc.nat(7),
     zone: fc.option(text(letter, 63)),
     weight: fc.double({ min: 0.01, max: 1000, noNaN: true }),
     maxLoad: fc.double({ min: 1, max: 100, noNaN: true }),

@@ -1,0 +1,115 @@
+import { DEFAULT_RING } from '../../config/fields.ts';
+import { isLive, type Member } from '../../membership/core/member.ts';
+import { isLiveOn } from '../../placement/eligibility.ts';
+import { hashText } from '../../placement/hash.ts';
+import { Ring } from '../../placement/ring.ts';
+
+/** How many bids are compared before other work gets a turn. */
+const SLICE_BIDS = 8192;
+
+type Replicas = readonly Member[];
+
+/** All that a layout is a function of. */
+export interface Inputs {
+  /** Every live member of the default ring, any of which may have copies. */
+  readonly members: readonly Member[];
+  /** Those that are given copies: all but the draining, unless all are draining. */
+  readonly holders: readonly Member[];
+  /** Every member is draining. */
+  readonly isDraining: boolean;
+  readonly replicas: number;
+  /** Equal at two members when their layouts are. */
+  readonly checksum: number;
+  /** Equal when the tables are. */
+  readonly tableChecksum: number;
+}
+
+/** While a change of `store.replicas` rolls out, the highest counts. */
+export function inputsOf(everyone: readonly Member[]): Inputs {
+  const members = everyone.filter((member) => isLiveOn(DEFAULT_RING, member));
+  const staying = members.filter((member) => !member.draining);
+  const isDraining = staying.length === 0;
+  const holders = isDraining ? members : staying;
+  const replicas = everyone.reduce((most, member) => Math.max(most, isLive(member) ? member.replicas : 0), 1);
+  const table = holders.map(({ instance, weight, maxLoad, zone }) => [instance, weight, maxLoad, zone]);
+  const tableChecksum = hashText(JSON.stringify(table), replicas);
+  const checksum = hashText(`${isDraining} ${members.map(({ instance }) => instance).join()}`, tableChecksum);
+  return { members, holders, isDraining, replicas, checksum, tableChecksum };
+}
+
+/** Which members keep each partition, at one moment. */
+export class Layout {
+  readonly inputs: Inputs;
+  readonly #table: readonly Replicas[];
+  readonly #members: ReadonlyMap<string, Member>;
+  readonly #partitions = new Map<string, Uint16Array>();
+
+  constructor(inputs: Inputs, table: readonly Replicas[]) {
+    this.inputs = inputs;
+    this.#table = table;
+    this.#members = new Map(inputs.members.map((member) => [member.instance, member]));
+  }
+
+  /** Pauses often, since a table for hundreds of members takes a good part of a second. */
+  static *build(inputs: Inputs, partitions: number, previous: Layout): Generator<void, Layout> {
+    const { holders, replicas, tableChecksum } = inputs;
+    if (previous.isBuilt && tableChecksum === previous.inputs.tableChecksum)
+      return new Layout(inputs, previous.#table);
+    const ring = new Ring(DEFAULT_RING, holders, partitions);
+    const slice = Math.ceil(SLICE_BIDS / (holders.length + 1));
+    const distinct = new Map<string, Replicas>();
+    const table: Replicas[] = [];
+    for (let partition = 0; partition < partitions; partition++) {
+      const chosen = ring.replicasOf(partition, replicas);
+      const names = chosen.map(({ name }) => name).join();
+      if (!distinct.has(names)) distinct.set(names, chosen);
+      table.push(distinct.get(names) ?? chosen);
+      if (table.length % slice === 0) yield;
+    }
+    return new Layout(inputs, table);
+  }
+
+  /** False for the empty one with which a member starts. */
+  get isBuilt(): boolean {
+    return this.#table.length > 0;
+  }
+
+  /** How many replicas each partition has. */
+  get copies(): number {
+    return Math.min(this.inputs.replicas, this.inputs.holders.length);
+  }
+
+  member(instance: string): Member | undefined {
+    return this.#members.get(instance);
+  }
+
+  isHolder(instance: string): boolean {
+    return this.inputs.holders.some((holder) => holder.instance === instance);
+  }
+
+  /** The first is the one through which writes go. */
+  replicasOf(partition: number): Replicas {
+    return this.#table[partition] ?? [];
+  }
+
+  isFirst(instance: string, partition: number): boolean {
+    return this.#table[partition]?.[0]?.instance === instance;
+  }
+
+  isReplica(instance: string, partition: number): boolean {
+    for (const member of this.replicasOf(partition)) if (member.instance === instance) return true;
+    return false;
+  }
+
+  /** In rising order. */
+  partitionsOf(instance: string): Uint16Array {
+    let partitions = this.#partitions.get(instance);
+    if (!partitions) {
+      const found: number[] = [];
+      for (let partition = 0; partition < this.#table.length; partition++)
+        if (this.isReplica(instance, partition)) found.push(partition);
+      this.#partitions.set(instance, (partitions = Uint16Array.from(found)));
+    }
+    return partitions;
+  }
+}

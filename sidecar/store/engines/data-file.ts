@@ -1,0 +1,92 @@
+/**
+ * The stored format: `store.mdb` in the data folder, one LMDB database.
+ * - Under an entry's id: the CRC-32 of the packed entry, and then what follows its id.
+ * - Under `HEAD_KEY`, which is above every id: the format, whose store this is, and the memo, as MessagePack.
+ */
+import { crc32 } from 'node:zlib';
+import { decode, encode } from '@msgpack/msgpack';
+import * as z from 'zod';
+import { quote } from '../../errors/quote.ts';
+import { NewerFormatError, UserError } from '../../errors/user-error.ts';
+import type { Memo } from '../core/engine.ts';
+import type { Packed } from '../core/entry.ts';
+import type { Id } from '../core/id.ts';
+
+export const FORMAT = 1;
+export const HEAD_KEY: Id = '\xff\xff\xffhead';
+
+export interface Identity {
+  cluster: string;
+  partitions: number;
+}
+
+const versioned = z.object({ format: z.int().min(1) });
+const headSchema = z.object({
+  cluster: z.string(),
+  partitions: z.int(),
+  memo: z
+    .object({
+      sinceMs: z.number(),
+      lostAtMs: z.number(),
+      standings: z.instanceof(Uint8Array),
+      aliveAtMs: z.number(),
+      isHandedOver: z.boolean(),
+    })
+    .nullable(),
+});
+
+export function encodeHead({ cluster, partitions }: Identity, memo: Memo | undefined): Buffer {
+  return Buffer.from(encode({ format: FORMAT, cluster, partitions, memo: memo ?? null }));
+}
+
+/** Throws a UserError unless the file is this store's. */
+export function decodeHead(
+  stored: Uint8Array,
+  { cluster, partitions }: Identity,
+  path: string,
+): Memo | undefined {
+  const document = tryDecode(stored);
+  const format = versioned.safeParse(document).data?.format;
+  if (format !== undefined && format > FORMAT)
+    throw new NewerFormatError(
+      `${path} has format ${format}, and this release reads up to ${FORMAT}; upgrade Ringside`,
+    );
+  const head = headSchema.safeParse(document).data;
+  const remedy = 'change --data-dir, or remove the file to fetch copies from other members';
+  if (!head || format === undefined)
+    throw new UserError(`${path} is damaged, or is not Ringside's; ${remedy}`);
+  if (head.cluster !== cluster)
+    throw new UserError(
+      `${path} belongs to the cluster ${quote(head.cluster)}, and this member to ${quote(cluster)}; ${remedy}`,
+    );
+  if (head.partitions !== partitions)
+    throw new UserError(
+      `${path} has ${head.partitions} partitions, and placement.partitions is ${partitions}; ${remedy}`,
+    );
+  return head.memo ?? undefined;
+}
+
+export function encodeEntry(id: Id, packed: Packed): Buffer {
+  const whole = Buffer.from(packed, 'latin1');
+  const stored = Buffer.allocUnsafe(4 + packed.length - id.length);
+  stored.writeUInt32BE(crc32(whole));
+  whole.copy(stored, 4, id.length);
+  return stored;
+}
+
+export function decodeEntry(key: Buffer, stored: Buffer): { packed: Packed; isSound: boolean } {
+  const whole = Buffer.concat([key, stored.subarray(4, stored.length)]);
+  return {
+    packed: whole.toString('latin1'),
+    isSound: stored.length > 4 && crc32(whole) === stored.readUInt32BE(),
+  };
+}
+
+function tryDecode(stored: Uint8Array): unknown {
+  try {
+    // Copied, since what is decoded aliases its input.
+    return decode(new Uint8Array(stored));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,47 @@
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import type { Settings } from '../../config/load.ts';
+import type { Logger } from '../../telemetry/logger.ts';
+import type { Engine } from '../core/engine.ts';
+import { MemoryEngine } from './memory-engine.ts';
+
+/** Left to itself, V8 lets garbage grow to three times what is live before it collects. */
+const HEAP_GROWTH_PERCENT = 30;
+/** Resident bytes for each byte of the budget, garbage included. */
+const RESIDENT_RATIO = 1.6;
+/** What a busy sidecar needs besides. */
+const OTHER_BYTES = 128 * 2 ** 20;
+const MIN_BUDGET_BYTES = 4 * 2 ** 20;
+
+/** LMDB if there is a `path`, and else memory. Throws a UserError. */
+export async function openEngine(
+  { spec, cluster }: Settings,
+  path: string | undefined,
+  log: Logger,
+): Promise<{ engine: Engine; budgetBytes: number }> {
+  const { partitions } = spec.placement;
+  if (path === undefined) {
+    setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
+    return { engine: new MemoryEngine(partitions), budgetBytes: memoryBudget(spec.store.maxMemory, log) };
+  }
+  const { LmdbEngine } = await import('./lmdb-engine.ts');
+  const engine = new LmdbEngine(path, { cluster, partitions });
+  const { memo } = engine;
+  // Others took all of it, and have since forgotten deletions that it would undo.
+  if (memo?.isHandedOver && Date.now() - memo.aliveAtMs > spec.store.tombstoneTtl / 2) engine.clear();
+  return { engine, budgetBytes: spec.store.maxDisk };
+}
+
+/** A full store is an error that callers can handle, and a killed process is not. */
+function memoryBudget(wantedBytes: number, log: Logger): number {
+  const limitBytes = Math.min(
+    getHeapStatistics().heap_size_limit + OTHER_BYTES / 2,
+    process.constrainedMemory() || Infinity,
+  );
+  const safeBytes = Math.max(MIN_BUDGET_BYTES, Math.floor((limitBytes - OTHER_BYTES) / RESIDENT_RATIO));
+  if (wantedBytes <= safeBytes) return wantedBytes;
+  log.warn(
+    { wantedBytes, budgetBytes: safeBytes, limitBytes },
+    "store.maxMemory does not fit in this process's memory, so the budget is lower; raise the sidecar's memory limit, or use a data folder",
+  );
+  return safeBytes;
+}
