@@ -10,7 +10,7 @@ RUN echo '{"type": "module"}' > /opt/ringside/package.json \
  && chmod 755 /opt/ringside/dist/ringside.js \
  && ln -s /opt/ringside/dist/ringside.js /usr/local/bin/ringside
 
-# A number, so that the kubelet can verify runAsNonRoot. Nothing is written to disk.
+# A number, so that the kubelet can verify runAsNonRoot. Nothing is written to the image's own files.
 USER 65532:65532
 
 # A small young generation halves the operator's memory under load. The sidecar sees to its own.

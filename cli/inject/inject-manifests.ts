@@ -7,7 +7,7 @@ import { UserError } from '../../sidecar/errors/user-error.ts';
 import { checkClusterName, findSpec, isCluster, validSpec } from './clusters.ts';
 import { fieldAt } from '../field-at.ts';
 import { blaming, formatManifests, parseManifests } from './manifest.ts';
-import { objectsIn, podPathOf, type InputObject } from './objects.ts';
+import { claimTemplatesOf, objectsIn, podPathOf, type InputObject } from './objects.ts';
 import type { Source } from './sources.ts';
 
 const LABEL_PATH = ['metadata', 'labels', CLUSTER_LABEL];
@@ -77,6 +77,7 @@ function injectObject(object: InputObject, clusters: InputObject[], options: Inj
     spec: spec ?? validSpec({}),
     image: options.image,
     workloadKind: kind === 'Pod' ? owner?.kind : kind,
+    claimTemplates: claimTemplatesOf(object),
   });
   const root = [...object.path, ...podPath];
   if (label === undefined) manifest.add([...root, ...LABEL_PATH], clusterName);

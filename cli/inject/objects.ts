@@ -48,3 +48,12 @@ export function objectsIn(manifest: Manifest, path: string[] = []): InputObject[
 export function podPathOf({ apiVersion, kind }: InputObject): string[] | undefined {
   return POD_PATHS.get(`${apiVersion} ${kind}`);
 }
+
+/** The names of the volumes that a StatefulSet adds to each of its pods. */
+export function claimTemplatesOf({ kind, value }: InputObject): string[] {
+  const templates = fieldAt(value, ['spec', 'volumeClaimTemplates']);
+  if (kind !== 'StatefulSet' || !Array.isArray(templates)) return [];
+  return templates
+    .map((one) => fieldAt(one, ['metadata', 'name']))
+    .filter((name) => typeof name === 'string');
+}

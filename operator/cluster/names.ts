@@ -14,6 +14,7 @@ export const ANNOTATIONS = {
   rings: `${API_GROUP}/rings`,
   appPort: `${API_GROUP}/app-port`,
   appContainer: `${API_GROUP}/app-container`,
+  dataVolume: `${API_GROUP}/data-volume`,
 } as const;
 /** On a Cluster: each new value starts a key rotation. */
 export const ROTATE_ANNOTATION = `${API_GROUP}/rotate` as const;

@@ -7,7 +7,9 @@ import { API_GROUP, type Spec } from '../../sidecar/config/spec.ts';
 import { quote } from '../../sidecar/errors/quote.ts';
 import { UserError } from '../../sidecar/errors/user-error.ts';
 import { ANNOTATIONS, KEYRING_STEP_ANNOTATION } from '../cluster/names.ts';
-import type { NewPod } from './new-pod.ts';
+import type { NewPod, Volume } from './new-pod.ts';
+
+const READ_ONLY_KINDS = ['secret', 'configMap', 'downwardAPI', 'projected', 'image'] as const;
 
 /** What a pod's annotations say. A field is undefined where they are silent. */
 export interface Tuning {
@@ -15,10 +17,11 @@ export interface Tuning {
   rings: string[] | undefined;
   appPort: number | undefined;
   appContainer: string | undefined;
+  dataVolume: Volume | undefined;
 }
 
-/** Throws a UserError for a bad value. */
-export function readTuning(pod: NewPod, spec: Spec): Tuning {
+/** `claimTemplates` name volumes that the pod has yet to be given. Throws a UserError for a bad value. */
+export function readTuning(pod: NewPod, spec: Spec, claimTemplates: string[] = []): Tuning {
   const read = <Value>(name: string, parse: (text: string) => Value): Value | undefined => {
     const text = pod.metadata.annotations?.[name];
     return text === undefined ? undefined : parse(text.trim());
@@ -28,6 +31,7 @@ export function readTuning(pod: NewPod, spec: Spec): Tuning {
     rings: read(ANNOTATIONS.rings, (text) => readRings(text, spec)),
     appPort: read(ANNOTATIONS.appPort, readAppPort),
     appContainer: read(ANNOTATIONS.appContainer, (text) => readAppContainer(text, pod)),
+    dataVolume: read(ANNOTATIONS.dataVolume, (text) => readDataVolume(text, pod, claimTemplates)),
   };
 }
 
@@ -65,6 +69,18 @@ function readAppContainer(text: string, { spec }: NewPod): string {
   const names = (spec.containers ?? []).map(({ name }) => name);
   if (names.includes(text)) return text;
   return refuse(ANNOTATIONS.appContainer, text, `one of the pod's containers (${names.join(', ')})`);
+}
+
+function readDataVolume(text: string, { spec }: NewPod, claimTemplates: string[]): Volume {
+  const claims = claimTemplates.map((name) => ({ name, persistentVolumeClaim: {} }));
+  const volumes = [...claims, ...(spec.volumes ?? []).filter(isWritable)];
+  const names = volumes.map(({ name }) => name).join(', ') || 'it has none';
+  const allowed = `one of the pod's writable volumes or its StatefulSet's volumeClaimTemplates (${names})`;
+  return volumes.find(({ name }) => name === text) ?? refuse(ANNOTATIONS.dataVolume, text, allowed);
+}
+
+function isWritable(volume: Volume): boolean {
+  return !READ_ONLY_KINDS.some((kind) => volume[kind]) && volume.persistentVolumeClaim?.readOnly !== true;
 }
 
 function refuse(annotation: string, text: string, allowed: string | undefined): never {

@@ -5,6 +5,7 @@ import { UserError } from '../../sidecar/errors/user-error.ts';
 import { BUDGET_LABEL, SIDECAR_CONTAINER, ownedName } from '../cluster/names.ts';
 import type { PatchOperation } from '../kube/kube.ts';
 import { annotationWarnings, readTuning } from './annotations.ts';
+import { dataVolumeAccess } from './data-volume.ts';
 import { appHook } from './hooks.ts';
 import type { Container, NewPod } from './new-pod.ts';
 import {
@@ -28,6 +29,8 @@ export interface Joining {
   image: SidecarImage;
   /** The kind of what makes the pod, if anything does. */
   workloadKind: string | undefined;
+  /** For a StatefulSet's template: the names of its volumeClaimTemplates. */
+  claimTemplates?: string[];
 }
 
 export interface Injection {
@@ -45,15 +48,17 @@ export function inject(pod: NewPod, joining: Joining): Injection {
   if (isInjected(pod, clusterName)) return { patch: urls, warnings: [] };
   checkNamesAreFree(pod);
 
-  const tuning = readTuning(pod, spec);
+  const tuning = readTuning(pod, spec, joining.claimTemplates);
   const facts = { ...joining, pod, tuning, hookToken: randomBytes(18).toString('base64url') };
   const hook = appHook(facts);
+  const access = dataVolumeAccess(pod, tuning.dataVolume, workloadKind);
   const isBudgeted = SCALABLE_KINDS.includes(workloadKind) && tuning.rings?.length !== 0;
   const budgetPath = `/metadata/labels/${BUDGET_LABEL.replace('/', '~1')}`;
   return {
     patch: [
       ...urls,
       ...hook.patch,
+      ...access.patch,
       ...(isBudgeted ? [{ op: 'add', path: budgetPath, value: 'true' } as const] : []),
       // First, so that the other init containers can call it too.
       ...prepend('/spec/initContainers', pod.spec.initContainers, [sidecarContainer(facts)]),
@@ -62,6 +67,7 @@ export function inject(pod: NewPod, joining: Joining): Injection {
     warnings: [
       ...annotationWarnings(pod),
       ...hook.warnings,
+      ...access.warnings,
       ...(pod.spec.hostNetwork
         ? ["with hostNetwork, everything on the node's loopback can use this sidecar's API"]
         : []),

@@ -9,6 +9,19 @@ const containerSchema = z.object({
   lifecycle: z.object({ preStop: z.unknown().optional() }).nullish(),
 });
 
+const source = z.object({}).nullish();
+const volumeSchema = z.object({
+  name: z.string(),
+  secret: z.object({ secretName: z.string().optional() }).nullish(),
+  persistentVolumeClaim: z.object({ readOnly: z.boolean().optional() }).nullish(),
+  configMap: source,
+  downwardAPI: source,
+  emptyDir: source,
+  hostPath: source,
+  image: source,
+  projected: source,
+});
+
 /** A pod that is being created may have no name yet. */
 export const newPodSchema = z.object({
   metadata: z.object({
@@ -19,17 +32,20 @@ export const newPodSchema = z.object({
   spec: z.object({
     containers: z.array(containerSchema).nullish(),
     initContainers: z.array(containerSchema).nullish(),
-    volumes: z
-      .array(
-        z.object({ name: z.string(), secret: z.object({ secretName: z.string().optional() }).nullish() }),
-      )
-      .nullish(),
+    volumes: z.array(volumeSchema).nullish(),
     restartPolicy: z.string().nullish(),
     hostNetwork: z.boolean().nullish(),
     terminationGracePeriodSeconds: z.number().nullish(),
-    securityContext: z.object({ runAsUser: z.number().optional() }).nullish(),
+    securityContext: z
+      .object({
+        runAsUser: z.number().optional(),
+        fsGroup: z.number().optional(),
+        fsGroupChangePolicy: z.string().optional(),
+      })
+      .nullish(),
   }),
 });
 
 export type NewPod = z.output<typeof newPodSchema>;
+export type Volume = z.output<typeof volumeSchema>;
 export type Container = z.output<typeof containerSchema>;

@@ -11,9 +11,10 @@ export const LEDGER_VOLUME = 'ringside-ledger';
 
 const SECRET_DIRECTORY = '/etc/ringside';
 const LEDGER_DIRECTORY = '/etc/ringside-ledger';
+const DATA_DIRECTORY = '/var/lib/ringside';
 const TOKEN_DIRECTORY = '/var/run/secrets/kubernetes.io/serviceaccount';
 /** The Dockerfile's USER. */
-const IMAGE_USER = 65_532;
+export const IMAGE_USER = 65_532;
 const DEFAULT_REQUESTS = { cpu: '25m', memory: '96Mi' };
 
 export interface SidecarImage {
@@ -29,7 +30,7 @@ export interface SidecarFacts extends HookFacts {
 }
 
 export function sidecarContainer(facts: SidecarFacts): object {
-  const { pod, spec, image } = facts;
+  const { pod, spec, image, tuning } = facts;
   return {
     name: SIDECAR_CONTAINER,
     ...image,
@@ -61,6 +62,7 @@ export function sidecarContainer(facts: SidecarFacts): object {
       ...(spec.ledger.secretName
         ? [{ name: LEDGER_VOLUME, mountPath: LEDGER_DIRECTORY, readOnly: true }]
         : []),
+      ...(tuning.dataVolume ? [{ name: tuning.dataVolume.name, mountPath: DATA_DIRECTORY }] : []),
     ],
   };
 }
@@ -84,6 +86,7 @@ function variables({ namespace, clusterName, spec, tuning, hookToken }: SidecarF
     RINGSIDE_SEEDS: `${service}:${DEFAULT_PORTS.peer}`,
     RINGSIDE_HOOK_TOKEN: hookToken,
     RINGSIDE_LEDGER_SECRET: spec.ledger.secretName && LEDGER_DIRECTORY,
+    RINGSIDE_DATA_DIR: tuning.dataVolume && DATA_DIRECTORY,
     RINGSIDE_WEIGHT: tuning.weight?.toString(),
     RINGSIDE_RINGS: tuning.rings?.join(','),
     RINGSIDE_APP: tuning.appPort === undefined ? undefined : `http://127.0.0.1:${tuning.appPort}`,

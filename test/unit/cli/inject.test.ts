@@ -173,3 +173,21 @@ test.for([
 ] as const)('%s is refused, with its place and cause', ([, text, message]) => {
   expect(() => inject(`${POD}---\n${text}`)).toThrow(message);
 });
+
+test("a StatefulSet's claim template can be the data volume, and another name is refused", () => {
+  const metadata = { ...template.metadata, annotations: { 'ringside.dev/data-volume': 'data' } };
+  const setWith = (name: string) => ({
+    apiVersion: 'apps/v1',
+    kind: 'StatefulSet',
+    spec: { template: { ...template, metadata }, volumeClaimTemplates: [{ metadata: { name } }] },
+  });
+  const { text, objects } = inject([setWith('data')]);
+  const { spec } = objects[0].spec.template;
+  expect(spec.initContainers[0].volumeMounts).toContainEqual({
+    name: 'data',
+    mountPath: '/var/lib/ringside',
+  });
+  expect(spec.securityContext.fsGroup).toBe(65_532);
+  expect(inject(text).text).toBe(text);
+  expect(() => inject([setWith('logs')])).toThrow(/data-volume is "data"; allowed: .*\(logs\)/);
+});

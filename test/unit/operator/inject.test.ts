@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { inject as planInjection } from '../../../operator/injection/inject.ts';
 import { specSchema } from '../../../sidecar/config/spec.ts';
 import { patched } from './objects.ts';
@@ -180,4 +180,54 @@ test.for([
   expect('ringside.dev/budgeted' in patched(pod, patchFor(pod, {}, { workloadKind })).metadata.labels).toBe(
     isBudgeted,
   );
+});
+
+describe('a data volume', () => {
+  const claim = { name: 'data', persistentVolumeClaim: { claimName: 'data-app-0' } };
+  const podWith = (volume: object, more: object = {}) =>
+    newPod({ volumes: [volume], ...more }, { 'ringside.dev/data-volume': 'data' });
+
+  test('is mounted, writable, in the sidecar alone, as its data dir', () => {
+    const pod = podWith(claim);
+    const { spec } = inject(pod);
+    const mountPath = variablesOf(pod).RINGSIDE_DATA_DIR;
+    expect(mountPath).toBe('/var/lib/ringside');
+    expect(spec.initContainers[0].volumeMounts).toContainEqual({ name: 'data', mountPath });
+    expect(spec.containers[0].volumeMounts).toBeUndefined();
+    expect(spec.securityContext).toEqual({ fsGroup: 65_532, fsGroupChangePolicy: 'OnRootMismatch' });
+    expect(injectionOf(pod).warnings).toEqual([expect.stringContaining('the pod gets fsGroup 65532')]);
+  });
+
+  test('is not used without the annotation', () => {
+    const pod = newPod({ volumes: [claim] });
+    expect(variablesOf(pod)).not.toHaveProperty('RINGSIDE_DATA_DIR');
+    expect(sidecarOf(pod).volumeMounts.map(({ name }) => name)).not.toContain('data');
+    expect(inject(pod).spec.securityContext).toBeUndefined();
+  });
+
+  test("keeps what the pod's security context says, and an emptyDir needs none", () => {
+    const contextOf = (securityContext) => inject(podWith(claim, { securityContext })).spec.securityContext;
+    expect(contextOf({ fsGroup: 0 })).toEqual({ fsGroup: 0 });
+    const own = { runAsUser: 7, fsGroupChangePolicy: 'Always' };
+    expect(contextOf(own)).toEqual({ ...own, fsGroup: 65_532 });
+    expect(inject(podWith({ name: 'data', emptyDir: {} })).spec.securityContext).toBeUndefined();
+  });
+
+  test.for([
+    [{ name: 'other', emptyDir: {} }, '(other)'],
+    [{ name: 'data', configMap: {} }, '(it has none)'],
+    [{ name: 'data', persistentVolumeClaim: { readOnly: true } }, '(it has none)'],
+  ])('is refused if the pod has only %j', ([volume, choices]) => {
+    expect(() => patchFor(podWith(volume))).toThrow('the annotation ringside.dev/data-volume is "data"');
+    expect(() => patchFor(podWith(volume))).toThrow(choices);
+  });
+
+  test.for([
+    [claim, 'StatefulSet', []],
+    [claim, 'ReplicaSet', [expect.stringContaining('one claim for all these pods')]],
+    [{ name: 'data', hostPath: {} }, 'StatefulSet', [expect.stringContaining('is a hostPath')]],
+  ])('of %j in a %s gets a warning only if it may not work', ([volume, workloadKind, warnings]) => {
+    const pod = podWith(volume, { securityContext: { fsGroup: 1 } });
+    expect(injectionOf(pod, {}, { workloadKind }).warnings).toEqual(warnings);
+  });
 });
