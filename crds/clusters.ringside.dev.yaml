@@ -618,6 +618,70 @@ spec:
                     - keyCreatedTime
                     - laggingMembers
                     - lagging
+                store:
+                  description: The replicated store. Absent while it is not in use.
+                  type: object
+                  properties:
+                    sinceMs:
+                      description: When the store was founded, in Unix milliseconds. Rollouts keep it.
+                      type: number
+                      minimum: 0
+                    hasData:
+                      type: boolean
+                      description: Whether it holds anything. Once true, it stays so for 5 minutes at least.
+                    hasDataTime:
+                      description: When hasData became true.
+                      type: string
+                      format: date-time
+                    isDurable:
+                      type: boolean
+                      description: Whether every member keeps its copies on disk.
+                    replicas:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: How many copies members are configured to keep.
+                    copies:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: How many copies the ring could place, at the last report.
+                    fillingPartitions:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Copies of partitions that members have yet to finish making.
+                    lostPartitions:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Partitions of which no copy survived, within the last day.
+                    missingTime:
+                      description: Since when no pod can hold this store. After 10 s that is a loss.
+                      type: string
+                      format: date-time
+                    loss:
+                      description: A store that went with all its holders. It is shown for a day, or until that store returns.
+                      type: object
+                      properties:
+                        sinceMs:
+                          type: number
+                          minimum: 0
+                          description: When the lost store was founded.
+                        time:
+                          type: string
+                          format: date-time
+                          description: When the loss was established.
+                      required:
+                        - sinceMs
+                        - time
+                  required:
+                    - hasData
+                    - isDurable
+                    - replicas
+                    - copies
+                    - fillingPartitions
+                    - lostPartitions
                 conditions:
                   type: array
                   items:
@@ -625,7 +689,7 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: One of Ready, Converged, Split, SidecarMissing, VersionSkew, ProtocolBlocked, RotationStuck.
+                        description: One of Ready, Converged, Split, SidecarMissing, VersionSkew, ProtocolBlocked, RotationStuck, UnderReplicated, DataLost.
                       status:
                         type: string
                         enum:
@@ -666,6 +730,8 @@ spec:
                     VersionSkew: a sidecar's version is not the operator's.
                     ProtocolBlocked: UDP or TCP does not get through between members.
                     RotationStuck: a key rotation cannot go on.
+                    UnderReplicated: stored data has fewer copies than store.replicas.
+                    DataLost: stored data was lost within the last day.
               required:
                 - observedGeneration
                 - pods

@@ -140,6 +140,16 @@ function registerClusterGauges(metrics: Metrics, gauges: Gauges): void {
     [],
     ({ rotation }) => (rotation ? [[Date.parse(rotation.keyCreatedTime) / 1000]] : []),
   );
+  const storeGauges = [
+    ['replicas', 'replicas', "Copies that a Cluster's store should keep. Absent while it is not in use."],
+    ['copies', 'copies', 'Copies that its ring can place.'],
+    ['filling_partitions', 'fillingPartitions', 'Copies of partitions that its members are still making.'],
+    ['lost_partitions', 'lostPartitions', 'Partitions of which no copy survived, within the last day.'],
+    ['has_data', 'hasData', '1 while the store holds anything.'],
+    ['durable', 'isDurable', '1 while every member keeps its copies on disk.'],
+  ] as const;
+  for (const [name, field, help] of storeGauges)
+    perCluster(`store_${name}`, help, [], ({ store }) => (store ? [[Number(store[field])]] : []));
 }
 
 /** Every metric that the operator exports, for the reference table. Needs no cluster. */

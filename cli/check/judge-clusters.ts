@@ -8,7 +8,7 @@ import { nameOf } from './resources.ts';
 
 const GOOD_WHEN_TRUE: string[] = ['Ready', 'Converged'] satisfies ConditionType[];
 /** What a ring passes through in the ordinary way, or serves in spite of. */
-const MILD_TYPES: string[] = ['Converged', 'VersionSkew'] satisfies ConditionType[];
+const MILD_TYPES: string[] = ['Converged', 'VersionSkew', 'UnderReplicated'] satisfies ConditionType[];
 const MILD_REASONS = ['NoPods', 'Provisioning', 'UDPBlocked'];
 
 /** `setups` is empty if no operator was seen, which another check reports. */
@@ -81,10 +81,13 @@ function remediesFor({ metadata: { namespace, name } }: Cluster): Map<string, st
     VersionSkew: 'Restart those workloads; if the webhook is off, inject them again with the new image.',
     ProtocolBlocked: network,
     RotationStuck: `Mend or delete what the message names, and the rotation goes on. See ${describe}.`,
+    UnderReplicated: `This is usual during a rollout. If it lasts, see ${pods}.`,
+    DataLost: 'Write the data again. With the annotation ringside.dev/data-volume it outlives its pods.',
   };
   const byReason = {
     NoPods: `Give a pod template the label ${CLUSTER_LABEL}: ${name}.`,
     TooFewMembers: `See which are not ready in ${pods}, or add replicas.`,
+    FewerMembersThanReplicas: 'Add pods, or lower store.replicas.',
     InvalidSpec: `Run \`kubectl edit ring -n ${namespace} ${name}\`.`,
     NameTaken: `Remove or rename the other ${ownedName(name)}, or give the Cluster another name.`,
   };

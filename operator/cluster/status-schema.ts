@@ -10,6 +10,8 @@ export const CONDITIONS = {
   VersionSkew: "a sidecar's version is not the operator's",
   ProtocolBlocked: 'UDP or TCP does not get through between members',
   RotationStuck: 'a key rotation cannot go on',
+  UnderReplicated: 'stored data has fewer copies than store.replicas',
+  DataLost: 'stored data was lost within the last day',
 } as const;
 export type ConditionType = keyof typeof CONDITIONS;
 
@@ -43,6 +45,27 @@ const rotationSchema = z.object({
   lagging: z.array(z.string()).describe(`Their names, up to ${MAX_LAGGING_NAMES}.`),
 });
 
+const sinceMs = z.number().min(0);
+
+const storeSchema = z.object({
+  sinceMs: sinceMs.optional().describe('When the store was founded, in Unix milliseconds. Rollouts keep it.'),
+  hasData: z.boolean().describe('Whether it holds anything. Once true, it stays so for 5 minutes at least.'),
+  hasDataTime: time.optional().describe('When hasData became true.'),
+  isDurable: z.boolean().describe('Whether every member keeps its copies on disk.'),
+  replicas: count.describe('How many copies members are configured to keep.'),
+  copies: count.describe('How many copies the ring could place, at the last report.'),
+  fillingPartitions: count.describe('Copies of partitions that members have yet to finish making.'),
+  lostPartitions: count.describe('Partitions of which no copy survived, within the last day.'),
+  missingTime: time.optional().describe('Since when no pod can hold this store. After 10 s that is a loss.'),
+  loss: z
+    .object({
+      sinceMs: sinceMs.describe('When the lost store was founded.'),
+      time: time.describe('When the loss was established.'),
+    })
+    .optional()
+    .describe('A store that went with all its holders. It is shown for a day, or until that store returns.'),
+});
+
 export const clusterStatusSchema = z.object({
   observedGeneration: generation.describe('The generation of the spec that the operator last saw.'),
   pods: count.describe("Pods with this Cluster's label that are neither finished nor terminating."),
@@ -50,6 +73,7 @@ export const clusterStatusSchema = z.object({
   members: z.string().describe('servingMembers/pods, for display.'),
   primaryKey: z.string().optional().describe('The id of the key that encrypts.'),
   rotation: rotationSchema.optional().describe('How far the replacement of the key has come.'),
+  store: storeSchema.optional().describe('The replicated store. Absent while it is not in use.'),
   conditions: z
     .array(conditionSchema)
     .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['type'] })
@@ -63,6 +87,7 @@ export const clusterStatusSchema = z.object({
 export type Condition = z.output<typeof conditionSchema>;
 export type Verdict = Pick<Condition, 'status' | 'reason' | 'message'>;
 export type RotationStatus = z.output<typeof rotationSchema>;
+export type StoreStatus = z.output<typeof storeSchema>;
 export type ClusterStatus = z.output<typeof clusterStatusSchema>;
 
 /** Kubernetes keeps times to the second. */

@@ -22,6 +22,7 @@ import {
   type Survey,
 } from './conditions.ts';
 import type { Change, Fault } from './owned-object.ts';
+import type { StorePlan } from './plan-store.ts';
 
 export interface StatusFacts {
   cluster: Cluster;
@@ -31,11 +32,12 @@ export interface StatusFacts {
   fault: Fault | undefined;
   primaryKey: string | undefined;
   rotation: RotationPlan | undefined;
+  store: StorePlan;
 }
 
 /** Equal facts give an equal status, so an idle Cluster is never written to. */
 export function planStatus(facts: StatusFacts, nowMs: number): ClusterStatus {
-  const { cluster, reading, fault, primaryKey, rotation } = facts;
+  const { cluster, reading, fault, primaryKey, rotation, store } = facts;
   const observedGeneration = cluster.metadata.generation ?? 0;
   const survey = surveyOf(facts);
   const minMembers = reading.isValid ? reading.spec.ownership.minMembers : 1;
@@ -51,6 +53,8 @@ export function planStatus(facts: StatusFacts, nowMs: number): ClusterStatus {
       reason: 'Idle',
       message: 'There is no keyring yet.',
     },
+    UnderReplicated: store.underReplicated,
+    DataLost: store.dataLost,
   };
   const servingMembers = survey.reported.filter(({ serving }) => serving).length;
   return {
@@ -60,6 +64,7 @@ export function planStatus(facts: StatusFacts, nowMs: number): ClusterStatus {
     members: `${servingMembers}/${survey.pods.length}`,
     ...(primaryKey === undefined ? {} : { primaryKey }),
     ...(rotation && { rotation: rotation.status }),
+    ...(store.status && { store: store.status }),
     conditions: Object.entries(verdicts).map(([type, verdict]) => {
       const before = conditionOf(cluster.status, type);
       const lastTransitionTime =
@@ -99,7 +104,9 @@ function surveyOf({ cluster, pods, reports }: StatusFacts): Survey {
 /** Trouble that has begun or ended. What every start and rollout goes through is none. */
 function noticeOf(now: Condition, before: Condition | undefined): Notice | undefined {
   const { type, status, reason, message } = now;
-  if (type === 'Converged' || (status === before?.status && reason === before.reason)) return undefined;
+  if (type === 'Converged' || type === 'UnderReplicated') return undefined;
+  const isFurtherLoss = reason === 'AllHoldersGone' && message !== before?.message;
+  if (status === before?.status && reason === before.reason && !isFurtherLoss) return undefined;
   if (type !== 'Ready') {
     if (status === 'True') return { type: 'Warning', reason, message };
     return before?.status === 'True' ? { type: 'Normal', reason, message } : undefined;

@@ -9,6 +9,7 @@ import { planBudget } from './plan-budget.ts';
 import { planKeysWrite, planSecret } from './plan-secret.ts';
 import { planService } from './plan-service.ts';
 import { conditionOf, planStatus, planStatusWrite } from './plan-status.ts';
+import { planStore } from './plan-store.ts';
 
 /** Nothing tells the operator of a change to somebody else's object: a user's Secret, or one that has our name. */
 const UNWATCHED_RECHECK_MS = 10_000;
@@ -43,12 +44,14 @@ export function planCluster(observed: Observed, nowMs: number, spareKeyring: Key
   const faults = objects.flatMap(({ fault }) => fault ?? []);
   const fault = faults.find(({ reason }) => reason !== 'Provisioning') ?? faults[0];
   const primaryKey = keys?.keyring.primary;
+  const store = reports && planStore(pods, reports, cluster.status?.store, nowMs);
   const status =
-    reports && planStatus({ cluster, reading, pods, reports, fault, primaryKey, rotation }, nowMs);
+    store && planStatus({ cluster, reading, pods, reports, fault, primaryKey, rotation, store }, nowMs);
 
   const isUnwatched = source.kind !== 'generated' || faults.some(({ reason }) => reason === 'NameTaken');
   const waitsMs = [
     rotation?.recheckAfterMs ?? [],
+    store?.recheckAfterMs ?? [],
     isUnwatched ? UNWATCHED_RECHECK_MS : [],
     conditionOf(status, 'Split')?.status === 'Unknown' ? SUSPECTED_SPLIT_RECHECK_MS : [],
   ].flat();

@@ -134,7 +134,7 @@ test.for<[RegExp, (parts: Install) => unknown]>([
   [/^failure cluster: .* does not watch/, ({ args }) => args.push('--watch-namespaces', 'system')],
   [/^warning cluster: .* generation 2/, ({ cluster }) => (cluster.metadata.generation = 2)],
   [/^warning cluster: .* no status/, ({ cluster }) => delete cluster.status],
-  [/^warning cluster: .* not report RotationStuck/, ({ cluster }) => cluster.status.conditions.pop()],
+  [/^warning cluster: .* not report DataLost/, ({ cluster }) => cluster.status.conditions.pop()],
   [/^failure pod-labels: .* shop\/dosc/, ({ pod }) => (pod.metadata.labels['ringside.dev/cluster'] = 'dosc')],
   [/^failure pod-budgets: .* shop\/ours and shop\/all/, ({ budgets }) => budgets.push(budget('all', {}))],
 ])('one fault gives one finding: %s', ([finding, spoil]) => {
@@ -151,6 +151,8 @@ test.for([
   ['VersionSkew', 'True', 'SidecarsDiffer', 'warning'],
   ['ProtocolBlocked', 'True', 'TCPBlocked', 'failure'],
   ['ProtocolBlocked', 'True', 'UDPBlocked', 'warning'],
+  ['UnderReplicated', 'True', 'FewerMembersThanReplicas', 'warning'],
+  ['DataLost', 'True', 'AllHoldersGone', 'failure'],
   ['RotationStuck', 'True', 'MembersLag', 'failure'],
 ])('%s=%s (%s) is a %s, in its own words and with a remedy', ([type, status, reason, result]) => {
   const spoil = ({ cluster }) =>

@@ -167,7 +167,15 @@ describe('the status', () => {
       conditions: [
         { type: 'Ready', status: 'True', observedGeneration: 1, lastTransitionTime: '2030-01-01T00:00:00Z' },
         { type: 'Converged', status: 'True' },
-        ...['Split', 'SidecarMissing', 'VersionSkew', 'ProtocolBlocked', 'RotationStuck'].map((type) => ({
+        ...[
+          'Split',
+          'SidecarMissing',
+          'VersionSkew',
+          'ProtocolBlocked',
+          'RotationStuck',
+          'UnderReplicated',
+          'DataLost',
+        ].map((type) => ({
           type,
           status: 'False',
         })),
