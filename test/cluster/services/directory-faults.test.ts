@@ -1,3 +1,4 @@
+import { Agent } from 'node:http';
 import { expect, test } from 'vitest';
 import { agree, startCluster } from '../../support/cluster.ts';
 import { announce, directoryPath, hostsOf } from '../../support/directory.ts';
@@ -82,4 +83,23 @@ test('a frozen indexer is named in a timeout, and catches up on what it missed w
   frozen.signal('SIGCONT');
   await agree(members);
   await expect.poll(() => hostsOf(frozen, key)).toEqual([host.name]);
+});
+
+test('a full host and too many calls are refused, and a full host is indexed whole', async () => {
+  const { members } = await startCluster({ size: 2, spec: { gossip: { profile: 'wan' } } });
+  const [host, other] = members;
+  const agent = new Agent({ keepAlive: true, maxSockets: 16 });
+  const keys = keysOf(Math.floor((8 * 2 ** 20) / (1024 + 64))).map((key) => key.padEnd(1024, '.'));
+  const puts = await Promise.all(keys.map((key) => host.call(directoryPath(key), { method: 'PUT', agent })));
+  agent.destroy();
+  expect(new Set(puts.map(({ status }) => status))).toEqual(new Set([204]));
+  expectProblem(await host.call(directoryPath('x'.repeat(1024)), { method: 'PUT' }), 507, 'store_full', 'no');
+  for (const key of keys.slice(-20)) expect(await hostsOf(other, key)).toEqual([host.name]);
+
+  const path = directoryPath(await host.keyOf(other));
+  other.signal('SIGSTOP');
+  const waiting = Array.from({ length: 1025 }, () => host.call(path));
+  expectProblem(await Promise.race(waiting), 503, 'overloaded');
+  other.signal('SIGCONT');
+  expect((await Promise.all(waiting)).filter(({ status }) => status === 200)).toHaveLength(1024);
 });

@@ -139,7 +139,8 @@ export function runDirectory(options: WorldOptions): World {
   Object.assign(fleet, { mishaps: 0, isBusy: false });
   converge(world, CONVERGENCE_MS);
   world.runUntil(whoWaits, 60_000);
-  world.run(10_000);
+  // A link that stalled backs off for up to as long again, and what it then delivers is answered.
+  world.run(2 * FAULT_PHASE_MS);
   converge(world, CONVERGENCE_MS);
   fleet.isWhole = true;
   for (const host of fleet.running) for (const key of KEYS) fleet.lookUp(host, key, true);
