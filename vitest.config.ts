@@ -7,6 +7,7 @@ const FAULTS = [
   'membership/network',
   'proxy/streams',
   'rollouts',
+  'services/blob-faults',
   'services/directory-faults',
   'services/faults',
 ].map((name) => `test/cluster/${name}.test.ts`);

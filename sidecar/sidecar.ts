@@ -37,6 +37,7 @@ import { localhostHandler } from './proxy/localhost.ts';
 import { rerouteLimitMs } from './proxy/reroute-limit.ts';
 import { Router } from './proxy/router.ts';
 import { WebGuard } from './proxy/web-guard.ts';
+import { blobService } from './services/blobs/blobs.ts';
 import { directoryService } from './services/directory/directory.ts';
 import { lockService } from './services/locks/locks.ts';
 import { mapService } from './services/maps/maps.ts';
@@ -170,7 +171,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     ownershipRoutes(ownership, spec, instance),
     drainRoutes(serving),
     hotKeyRoutes(deliveries.hotKeys),
-    ...[directoryService, lockService, mapService, recordService].map((service) =>
+    ...[blobService, directoryService, lockService, mapService, recordService].map((service) =>
       service({ spec, ledger, store, links, membership, metrics, log }),
     ),
   ];

@@ -67,13 +67,23 @@ export const ERRORS = {
   too_large: {
     status: 413,
     title: 'Too large',
-    when: 'A head, a JSON body, a value, a list or a fan-out is past its limit.',
+    when: 'A head, a JSON body, a value, a blob, a list or a fan-out is past its limit.',
+  },
+  range_not_satisfiable: {
+    status: 416,
+    title: 'Range not satisfiable',
+    when: "`Range` asks for none of the blob's bytes.",
+  },
+  blob_damaged: {
+    status: 500,
+    title: 'Blob damaged',
+    when: 'No member has a sound copy of a part of the blob. Uploading it again mends it.',
   },
   internal: { status: 500, title: 'Internal error', when: 'A fault in Ringside. Its log has the cause.' },
   newer_format: {
     status: 501,
     title: 'Newer format',
-    when: 'A later release wrote the lock or record. This member neither reads nor replaces it.',
+    when: 'A later release wrote the lock, record or blob. This member neither reads nor replaces it.',
   },
   owner_unreachable: {
     status: 502,

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { beforeAll, describe } from 'vitest';
 import { agree, useCluster } from '../../support/cluster.ts';
+import { testBlobRoutes } from './blob-routes.ts';
 import { testDirectoryRoutes } from './directory-routes.ts';
 import { testLockRoutes } from './lock-routes.ts';
 import { testMapRoutes } from './map-routes.ts';
@@ -22,6 +23,9 @@ describe('records', () => {
 });
 describe('locks', () => {
   testLockRoutes(cluster);
+});
+describe('blobs', () => {
+  testBlobRoutes(cluster);
 });
 describe('maps', () => {
   testMapRoutes(cluster);
