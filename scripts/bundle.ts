@@ -50,7 +50,7 @@ export async function bundle(folder: string): Promise<void> {
       '@fastify/ajv-compiler',
       '@fastify/fast-json-stringify-compiler',
       'light-my-request',
-      // Native, so it is found in a `node_modules` above the bundle. The image has none.
+      // Native, so it is found in a `node_modules` above the bundle. The image has one for it alone.
       'lmdb',
     ],
     // V8 keeps a module's text in memory. Names stay, for stack traces.

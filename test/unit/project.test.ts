@@ -59,3 +59,20 @@ test('the linter refuses an import that points up the layers, and IO in a core',
     new Set(Object.keys(wrong)),
   );
 });
+
+test('the image gets lmdb with all that it depends on, and no other package', () => {
+  const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
+  const needed = new Set(['node_modules/lmdb']);
+  for (const path of needed) {
+    const { dependencies, optionalDependencies } = packages[path];
+    for (const name of Object.keys({ ...dependencies, ...optionalDependencies })) {
+      const nested = `${path}/node_modules/${name}`;
+      needed.add(nested in packages ? nested : `node_modules/${name}`);
+    }
+  }
+  const admitted = readFileSync('.dockerignore', 'utf8').match(/(?<=^!).+/gm);
+  const copied = Object.keys(packages).filter((path) =>
+    admitted.some((folder) => `${path}/`.startsWith(`${folder}/`)),
+  );
+  expect(new Set(copied)).toEqual(needed);
+});

@@ -3,7 +3,7 @@ import { mkdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { RootDatabase } from 'lmdb';
 import { Problem } from '../../errors/problem.ts';
-import { codeOf, messageOf } from '../../errors/user-error.ts';
+import { messageOf } from '../../errors/user-error.ts';
 import { orOnAbort, unavailable, type Backend } from '../backend.ts';
 import type { Condition, LedgerChange, Page, Put, Register, WriteOutcome } from '../ledger.ts';
 import { Store, type Change } from './store.ts';
@@ -12,12 +12,7 @@ import { Store, type Change } from './store.ts';
 const POLL_MS = 20;
 
 export async function openLmdb(folder: string, cluster: string): Promise<Backend> {
-  const { open } = await import('lmdb').catch((error: unknown) => {
-    if (codeOf(error) !== 'ERR_MODULE_NOT_FOUND') throw error;
-    throw new Error(
-      'the lmdb ledger needs the npm package lmdb, which the image leaves out: set ledger.backend to kubernetes or etcd',
-    );
-  });
+  const { open } = await import('lmdb');
   const path = ledgerFile(folder, cluster);
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
