@@ -6,6 +6,7 @@ const FAULTS = [
   'membership/failures',
   'membership/network',
   'proxy/streams',
+  'rate-limiter-example',
   'rollouts',
   'services/blob-faults',
   'services/directory-faults',
