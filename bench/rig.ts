@@ -19,6 +19,7 @@ export type Flags = Record<string, string | number>;
 export interface Sidecar {
   process: ChildProcess;
   port: number;
+  metricsPort: number;
   seed: string;
 }
 
@@ -83,18 +84,18 @@ export class Rig {
 
   /** `ringside sidecar`, with no option for Node. */
   sidecar(flags: Flags): Sidecar {
-    const [port, peerPort] = [this.port(), this.port()];
+    const [port, peerPort, metricsPort] = [this.port(), this.port(), this.port()];
     const all = {
       keyring: join(this.folder, 'keyring.json'),
       bind: '127.0.0.1',
       'api-port': port,
       'peer-port': peerPort,
-      'metrics-port': this.port(),
+      'metrics-port': metricsPort,
       ...flags,
     };
     const args = Object.entries(all).map(([flag, value]) => `--${flag}=${value}`);
     const child = this.spawn(process.execPath, [join(this.folder, 'dist/ringside.js'), 'sidecar', ...args]);
-    return { process: child, port, seed: `127.0.0.1:${peerPort}` };
+    return { process: child, port, metricsPort, seed: `127.0.0.1:${peerPort}` };
   }
 
   async stopAll(): Promise<void> {

@@ -5,13 +5,13 @@ import { echoScript, latencies, pingPong, wrk, type Run } from './loads.ts';
 const ROUNDS = 3;
 const SECONDS = 4;
 
-interface Figure {
+export interface Figure {
   perSecond: number;
   cpuUsEach: number;
 }
 
 /** The chains take turns, after one round that is not counted. Each gets its median round. */
-async function compare(chains: Chain[], load: (port: number) => Promise<Run>): Promise<Figure[]> {
+export async function compare(chains: Chain[], load: (port: number) => Promise<Run>): Promise<Figure[]> {
   const rounds = chains.map((): Figure[] => []);
   for (let round = 0; round <= ROUNDS; round++) {
     for (const [index, { port, hops }] of chains.entries()) {
@@ -28,9 +28,9 @@ async function compare(chains: Chain[], load: (port: number) => Promise<Run>): P
   return rounds.flatMap((figures) => figures.sort((a, b) => a.perSecond - b.perSecond)[ROUNDS >> 1] ?? []);
 }
 
-const show = (figure?: Figure): string =>
+export const show = (figure?: Figure): string =>
   figure ? `${Math.round(figure.perSecond).toLocaleString('en')} (${figure.cpuUsEach.toFixed(0)} µs)` : '-';
-const ratio = (ours?: Figure, theirs?: Figure): string =>
+export const ratio = (ours?: Figure, theirs?: Figure): string =>
   ours && theirs ? (ours.perSecond / theirs.perSecond).toFixed(2) : '-';
 
 export async function throughput(rig: Rig): Promise<void> {
