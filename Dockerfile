@@ -18,6 +18,5 @@ RUN echo '{"type": "module"}' > /opt/ringside/package.json \
 # A number, so that the kubelet can verify runAsNonRoot. Nothing is written to the image's own files.
 USER 65532:65532
 
-# A small young generation halves the operator's memory under load. The sidecar sees to its own.
-ENTRYPOINT ["node", "--max-semi-space-size=4", "/opt/ringside/dist/ringside.js"]
+ENTRYPOINT ["node", "/opt/ringside/dist/ringside.js"]
 CMD ["--help"]

@@ -11,6 +11,8 @@ const FAULTS = [
   'services/blob-faults',
   'services/directory-faults',
   'services/faults',
+  'store/faults',
+  'store/rollouts',
 ].map((name) => `test/cluster/${name}.test.ts`);
 
 const realProcesses = {

@@ -1,4 +1,5 @@
 import { Command } from 'commander';
+import { holdHeap } from './heap.ts';
 
 export function operatorCommand(): Command {
   return new Command('operator')
@@ -20,11 +21,13 @@ export function operatorCommand(): Command {
     .option('--metrics-port <PORT>', 'Health checks and metrics', '7402')
     .option('--log-level <LEVEL>', 'debug, info, warn or error', 'info')
     .action(async (flags: unknown) => {
+      const letHeapGrow = holdHeap();
       const stopping = new AbortController();
       for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stopping.abort());
       const { parseOperatorSettings } = await import('../operator/settings.ts');
       const settings = parseOperatorSettings(flags);
       const { runOperator } = await import('../operator/operator.ts');
+      letHeapGrow();
       await runOperator(settings, stopping.signal);
     });
 }

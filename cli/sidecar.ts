@@ -25,7 +25,7 @@ async function run(flags: Record<string, string>): Promise<void> {
   for (const what of settings.ignored) log.warn(`ignoring ${what}`);
   const sidecar = await createSidecar(settings, log);
   await sidecar.start();
-  letHeapGrow();
+  letHeapGrow(() => sidecar.store.isInUse);
   log.info({ signal: await signalled }, 'leaving');
   await sidecar.stop();
   process.exit(0);

@@ -62,6 +62,7 @@ const FIRST_ROUND_MS = 1000;
 export interface Sidecar {
   metrics: Metrics;
   routes: Routes[];
+  store: Pick<Store, 'isInUse'>;
   start(): Promise<void>;
   /** Drains and leaves. The process should then exit. */
   stop(): Promise<void>;
@@ -218,6 +219,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   return {
     metrics,
     routes,
+    store,
     start: () => (started = start()),
     async stop(): Promise<void> {
       seeder.stop();

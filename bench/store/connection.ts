@@ -36,11 +36,17 @@ export class Connection {
 }
 
 /** Keeps `connections` exchanges in flight until `next` has no more. */
-export async function saturate(ports: number[], connections: number, next: () => Exchange | undefined): Promise<void> {
+export async function saturate(
+  ports: number[],
+  connections: number,
+  next: () => Exchange | undefined,
+): Promise<void> {
   const work = async (port: number): Promise<void> => {
     const connection = await Connection.open(port);
     for (let exchange = next(); exchange; exchange = next()) await connection.exchange(exchange);
     connection.close();
   };
-  await Promise.all(Array.from({ length: connections }, (_, index) => work(ports[index % ports.length] ?? 0)));
+  await Promise.all(
+    Array.from({ length: connections }, (_, index) => work(ports[index % ports.length] ?? 0)),
+  );
 }

@@ -14,20 +14,35 @@ export async function memory(rig: Rig): Promise<void> {
   const systems = [await ringside(rig), await redis(rig)];
   const empty = systems.map(residentMiB);
   const rows: string[][] = [];
-  for (const [first, end] of [[0, KEYS], [KEYS, 10 * KEYS]] as const) {
+  for (const [first, end] of [
+    [0, KEYS],
+    [KEYS, 10 * KEYS],
+  ] as const) {
     for (const system of systems) await fill(system, first, end);
-    const [ours = 0, theirs = 0] = systems.map((system, index) => ((residentMiB(system) - (empty[index] ?? 0)) * 2 ** 20) / end);
-    rows.push([`${end.toLocaleString('en')} keys`, ours.toFixed(0), theirs.toFixed(0), (ours / theirs).toFixed(2)]);
+    const [ours = 0, theirs = 0] = systems.map(
+      (system, index) => ((residentMiB(system) - (empty[index] ?? 0)) * 2 ** 20) / end,
+    );
+    rows.push([
+      `${end.toLocaleString('en')} keys`,
+      ours.toFixed(0),
+      theirs.toFixed(0),
+      (ours / theirs).toFixed(2),
+    ]);
   }
   printTable(['Resident bytes for each copy', 'Ringside', 'Redis', 'Ratio'], rows);
 }
 
 /** One of three members is replaced, so the new one gets every key. It is timed from the start of its process. */
-async function replaceOne(rig: Rig, store: Awaited<ReturnType<typeof ringside>>, keys: number): Promise<{ tookMs: number; samples: number[] }> {
+async function replaceOne(
+  rig: Rig,
+  store: Awaited<ReturnType<typeof ringside>>,
+  keys: number,
+): Promise<{ tookMs: number; samples: number[] }> {
   const [stays, , goes] = store.members;
   if (!stays || !goes) throw new Error('the store has fewer than three members');
   const ports = store.ports.slice(0, 2);
-  const exchangeAt = (index: number): ReturnType<System['get']> => store[index % 2 ? 'get' : 'increment'](keyAt((index * 7919) % (index % 2 ? keys : 1000)));
+  const exchangeAt = (index: number): ReturnType<System['get']> =>
+    store[index % 2 ? 'get' : 'increment'](keyAt((index * 7919) % (index % 2 ? keys : 1000)));
   await stop(goes.process, 'SIGTERM');
   await untilFilled(stays, 2);
   await timeEach(ports, exchangeAt, (sent) => sent >= 3000);
@@ -36,11 +51,13 @@ async function replaceOne(rig: Rig, store: Awaited<ReturnType<typeof ringside>>,
   const newcomer = rig.sidecar({ ...store.flags, name: 'm3' });
   let tookMs: number | undefined;
   const load = timeEach(ports, exchangeAt, () => tookMs !== undefined);
-  const isReady = async (): Promise<boolean> => (await fetch(`http://127.0.0.1:${newcomer.metricsPort}/readyz`)).ok;
+  const isReady = async (): Promise<boolean> =>
+    (await fetch(`http://127.0.0.1:${newcomer.metricsPort}/readyz`)).ok;
   await until('the new member to be ready', isReady);
   tookMs = performance.now() - startedAtMs;
   const metrics = await (await fetch(`http://127.0.0.1:${newcomer.metricsPort}/metrics`)).text();
-  if (!(Number(/^ringside_store_entries (\d+)/m.exec(metrics)?.[1]) >= keys)) throw new Error('it was ready without its copies');
+  if (!(Number(/^ringside_store_entries (\d+)/m.exec(metrics)?.[1]) >= keys))
+    throw new Error('it was ready without its copies');
   store.processes[2] = newcomer.process;
   return { tookMs, samples: await load };
 }
@@ -50,7 +67,10 @@ export async function copying(rig: Rig): Promise<void> {
   await fill(store, 0, KEYS);
   const { tookMs, samples } = await replaceOne(rig, store, KEYS);
   const latencies = [0.5, 0.99].map((share) => `${quantile(samples, share).toFixed(1)} ms`);
-  printTable(['100,000 keys to a new member', 'Requests meanwhile, p50', 'p99'], [[seconds(tookMs), ...latencies]]);
+  printTable(
+    ['100,000 keys to a new member', 'Requests meanwhile, p50', 'p99'],
+    [[seconds(tookMs), ...latencies]],
+  );
 }
 
 export async function growth(rig: Rig): Promise<void> {
@@ -72,7 +92,12 @@ export async function growth(rig: Rig): Promise<void> {
     await rig.stopAll();
   }
   const [small = [], large = []] = figures;
-  const titles = ['Seconds to write', 'Seconds to copy', 'MiB for each member', 'Idle CPU for each member, %'];
+  const titles = [
+    'Seconds to write',
+    'Seconds to copy',
+    'MiB for each member',
+    'Idle CPU for each member, %',
+  ];
   printTable(
     ['', '100,000 keys', '1,000,000 keys', 'Ratio'],
     titles.map((title, row) => {

@@ -17,11 +17,18 @@ export async function latency(rig: Rig): Promise<void> {
     for (let round = 0; round <= ROUNDS; round++) {
       for (const [index, system] of systems.entries()) {
         const seconds = round === 0 && index === 0 ? 4 * SECONDS : SECONDS;
-        const taken = await timeEach(system.ports, (sent) => system[call](keyAt((sent * 7919) % 1000)), (sent) => sent >= seconds * 1000);
+        const taken = await timeEach(
+          system.ports,
+          (sent) => system[call](keyAt((sent * 7919) % 1000)),
+          (sent) => sent >= seconds * 1000,
+        );
         if (round > 0) samples[index]?.push(...taken);
       }
     }
-    rows.push([call, ...samples.flatMap((taken) => [0.5, 0.99].map((share) => `${quantile(taken, share).toFixed(2)} ms`))]);
+    rows.push([
+      call,
+      ...samples.flatMap((taken) => [0.5, 0.99].map((share) => `${quantile(taken, share).toFixed(2)} ms`)),
+    ]);
   }
   printTable(['At 1,000 requests/s', ...systems.flatMap(({ name }) => [`${name} p50`, 'p99'])], rows);
 }
@@ -37,10 +44,14 @@ export async function gets(rig: Rig): Promise<void> {
     function request() at = at % #all + 1 return all[at] end`,
   );
   const [port = 0] = store.ports;
-  const [ours, proxied] = await compare([{ name: store.name, port, hops: store.processes }, proxy], (target) =>
-    target === port ? wrk(port, '/', SECONDS, ['-s', script]) : wrk(target, '/', SECONDS),
+  const [ours, proxied] = await compare(
+    [{ name: store.name, port, hops: store.processes }, proxy],
+    (target) => (target === port ? wrk(port, '/', SECONDS, ['-s', script]) : wrk(target, '/', SECONDS)),
   );
-  printTable(['A second (CPU of the sidecars, each)', 'Gets', 'Proxied requests', 'Ratio'], [['Through one member', show(ours), show(proxied), ratio(ours, proxied)]]);
+  printTable(
+    ['A second (CPU of the sidecars, each)', 'Gets', 'Proxied requests', 'Ratio'],
+    [['Through one member', show(ours), show(proxied), ratio(ours, proxied)]],
+  );
 }
 
 export async function batches(rig: Rig): Promise<void> {
@@ -58,5 +69,8 @@ export async function batches(rig: Rig): Promise<void> {
       return { count, seconds: (performance.now() - startedAtMs) / 1000 };
     },
   );
-  printTable(['A second (CPU of all three, each)', 'Ringside', 'Redis', 'Ratio'], [['Writes in batches of 1,000', show(ours), show(theirs), ratio(ours, theirs)]]);
+  printTable(
+    ['A second (CPU of all three, each)', 'Ringside', 'Redis', 'Ratio'],
+    [['Writes in batches of 1,000', show(ours), show(theirs), ratio(ours, theirs)]],
+  );
 }

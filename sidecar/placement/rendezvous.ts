@@ -39,12 +39,10 @@ export class Rendezvous {
     this.owners = new Auction(this.#bidders, this.#bids, capacities(bidders, partitions)).settle();
   }
 
-  /** Every bidder's index, from the lowest bid for `partition` up. Caps play no part. */
-  rank(partition: number): number[] {
-    const bids = this.#bidders.map(
-      ({ weight, preference }) => (this.#bids[preference.rankOf(partition)] ?? Infinity) / weight,
-    );
-    return bids.map((_, index) => index).sort((a, b) => (bids[a] ?? 0) - (bids[b] ?? 0));
+  /** Caps play no part. */
+  bidOf(index: number, partition: number): number {
+    const bidder = this.#bidders[index];
+    return bidder ? (this.#bids[bidder.preference.rankOf(partition)] ?? Infinity) / bidder.weight : Infinity;
   }
 }
 

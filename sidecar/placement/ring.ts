@@ -2,7 +2,6 @@ import type { Member } from '../membership/core/member.ts';
 import { checksumOf, haveSameInputs } from './inputs.ts';
 import { partitionOf } from './partition.ts';
 import { Rendezvous } from './rendezvous.ts';
-import { chooseReplicas } from './replicas.ts';
 
 /** One ring at one moment: who owns each partition. It is a function of its members alone. */
 export class Ring {
@@ -53,11 +52,33 @@ export class Ring {
 
   /** The owner, then the next bidders, each from a zone with the fewest replicas so far. */
   replicasOf(partition: number, count: number): Member[] {
+    return this.replicaIndexesOf(partition, count).flatMap((index) => this.members[index] ?? []);
+  }
+
+  /** The same, as indexes into `members`. The store asks for every partition, so it sorts nothing. */
+  replicaIndexesOf(partition: number, count: number): number[] {
+    const { members } = this;
     const rendezvous = this.#rendezvous;
     const owner = rendezvous?.owners[partition];
-    if (!rendezvous || owner === undefined) return [];
-    if (count === 1) return this.members.slice(owner, owner + 1);
-    return chooseReplicas(this.members, [owner, ...rendezvous.rank(partition)], count);
+    if (!rendezvous || owner === undefined || count < 1) return [];
+    const chosen = [owner];
+    const bids = count > 1 ? members.map((_, index) => rendezvous.bidOf(index, partition)) : [];
+    while (chosen.length < Math.min(count, members.length)) {
+      let best = -1;
+      let fewest = Infinity;
+      for (let index = 0; index < members.length; index++) {
+        let inZone = 0;
+        for (const other of chosen) {
+          if (other === index) inZone = Infinity;
+          else if (members[other]?.zone === members[index]?.zone) inZone++;
+        }
+        const isBetter =
+          inZone === fewest && best >= 0 ? (bids[index] ?? 0) < (bids[best] ?? 0) : inZone < fewest;
+        if (isBetter) [best, fewest] = [index, inZone];
+      }
+      chosen.push(best);
+    }
+    return chosen;
   }
 
   /** This ring with other members, sorted by name. */

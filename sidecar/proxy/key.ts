@@ -7,7 +7,7 @@ const PLAIN_KEY = /^[\w{][ -$&-~]{0,1023}$/;
 
 /** Returns a literal key if it is one. Throws `invalid_key`. */
 export function checkKey(key: string): string {
-  const fault = faultOf(key);
+  const fault = PLAIN_KEY.test(key) ? undefined : faultOf(key);
   if (fault) throw new Problem('invalid_key', `The key ${quote(key)} ${fault}.`);
   return key;
 }

@@ -126,7 +126,9 @@ export class OpenStore {
     const codec = this.#codec;
     const call = codec.decodeRequest(message);
     if (!call) return reply(codec.encodeFailure(new Failure('did not understand the call')));
-    this.core.receive(from, call.kind, call.request, (answer) => reply(codec.encodeReply(call.kind, answer)));
+    // Apart, so that the callback does not keep a batch alive while its copies are made.
+    const { kind, request } = call;
+    this.core.receive(from, kind, request, (answer) => reply(codec.encodeReply(kind, answer)));
   }
 
   async close(): Promise<void> {

@@ -4,7 +4,7 @@
  */
 export type Bytes = string;
 
-const NOT_ASCII = /\P{ASCII}/u;
+const NOT_ASCII = /[\u0080-\uffff]/;
 
 export function toBytes(text: string): Bytes {
   return NOT_ASCII.test(text) ? String.fromCharCode(...new TextEncoder().encode(text)) : text;

@@ -171,8 +171,9 @@ export class CatchUp {
 
   #complete(): void {
     this.hindrance = undefined;
-    if (this.#parts.lineage.conclude()) this.#onNewLineage();
-    else this.onComplete();
+    const hasFounded = this.#parts.lineage.conclude();
+    this.onComplete();
+    if (hasFounded) this.#onNewLineage();
   }
 
   /** What was inherited and confirmed so far, in either direction, was of another store. */

@@ -43,7 +43,7 @@ export class Context {
   readonly budgetBytes: number;
   readonly engine: Engine;
   readonly surroundings: Surroundings;
-  layout = new Layout(inputsOf([]), []);
+  layout: Layout;
   readonly #receive: Receive;
 
   constructor(options: StoreOptions, receive: Receive) {
@@ -53,6 +53,7 @@ export class Context {
     this.budgetBytes = options.budgetBytes;
     this.engine = options.engine;
     this.surroundings = options.surroundings;
+    this.layout = new Layout(options.instance, inputsOf([]), []);
     this.#receive = receive;
   }
 

@@ -20,6 +20,8 @@ interface Parts {
   hints: Hints;
 }
 
+const NOBODY: readonly Member[] = [];
+
 /** The operations that lacked a filled partition, each with how many gathered ids it needs. */
 type Needs = ReadonlyMap<Operation, number>;
 
@@ -36,10 +38,10 @@ export class Coordinator {
 
   execute(request: Request<'execute'>, answer: Answer<'execute'>): void {
     const { context, filling } = this.#parts;
-    const { layout, instance, surroundings } = context;
+    const { layout, surroundings } = context;
     const dueMs = surroundings.nowMs() + request.patienceMs;
     const unfilled = request.operations.filter(
-      ({ id }) => !filling.isFilled(partitionIn(id)) && layout.isFirst(instance, partitionIn(id)),
+      ({ id }) => !filling.isFilled(partitionIn(id)) && layout.isFirst(partitionIn(id)),
     );
     if (unfilled.length === 0) return this.#commit(request, this.#apply(request), dueMs, answer);
 
@@ -60,11 +62,11 @@ export class Coordinator {
 
   #apply({ operations, maxReplyBytes }: Request<'execute'>, needs?: Needs, gathered?: Gathered): Step[] {
     const { context, shelf, filling } = this.#parts;
-    const { layout, instance, whyTooFew } = context;
+    const { layout, whyTooFew } = context;
     const execution = new Execution(this.#parts, gathered?.entries, maxReplyBytes);
     return operations.map((operation) => {
       const partition = partitionIn(operation.id);
-      if (!layout.isFirst(instance, partition))
+      if (!layout.isFirst(partition))
         return unwritten(again("Members disagree on which of them is the key's first replica."));
       if (whyTooFew !== undefined) return unwritten(refused('no_quorum', whyTooFew));
       // Read first, since a copy that turns out to be corrupt leaves its partition unfilled.
@@ -79,11 +81,19 @@ export class Coordinator {
   /** Even an outcome that writes nothing waits for a quorum, which shows that this member still has the key. */
   #commit(request: Request<'execute'>, steps: Step[], dueMs: number, answer: Answer<'execute'>): void {
     const proposals: Proposal[] = [];
-    for (const [index, { op, id }] of request.operations.entries()) {
-      const step = steps[index];
+    let index = 0;
+    for (const { op, id } of request.operations) {
+      const step = steps[index++];
       if (!step || (step.outcome.status !== 'done' && step.outcome.code === 'no_quorum')) continue;
       const quorum = op === 'get' ? request.readQuorum : request.writeQuorum;
-      proposals.push({ step, partition: partitionIn(id), quorum, acknowledged: [] });
+      proposals.push({
+        step,
+        partition: partitionIn(id),
+        quorum,
+        replicas: NOBODY,
+        acknowledged: 0,
+        hindrance: undefined,
+      });
     }
     const write = new QuorumWrite(this.#parts, proposals, dueMs);
     write.run(() => answer({ outcomes: steps.map(({ outcome }) => outcome) }));

@@ -37,7 +37,6 @@ export interface LiveEntry extends Entry {
 export const DIGEST_RANGE = 2 ** 48;
 
 const HEADER_BYTES = 20;
-const STAMP_BYTES = 12;
 const Flag = { tombstone: 1, evictable: 2, sole: 4 } as const;
 
 export function makeEntry(fields: EntryFields): Entry {
@@ -46,11 +45,18 @@ export function makeEntry(fields: EntryFields): Entry {
     (value === undefined ? Flag.tombstone : 0) |
     (isEvictable ? Flag.evictable : 0) |
     (isSole ? Flag.sole : 0);
-  const stamp = `\0${write24(version / 2 ** 32)}${write32(version)}${write32(writer)}`;
-  const rest =
-    write24(expiresAtMs / 2 ** 24) + write24(expiresAtMs) + String.fromCharCode(flags, type.length);
+  const [high, soon] = [version / 2 ** 32, expiresAtMs / 2 ** 24];
+  // oxfmt-ignore
+  const header = String.fromCharCode(
+    0,
+    byte(high, 2), byte(high, 1), byte(high, 0), byte(version, 3), byte(version, 2), byte(version, 1), byte(version, 0),
+    byte(writer, 3), byte(writer, 2), byte(writer, 1), byte(writer, 0),
+    byte(soon, 2), byte(soon, 1), byte(soon, 0), byte(expiresAtMs, 2), byte(expiresAtMs, 1), byte(expiresAtMs, 0),
+    flags,
+    type.length,
+  );
   // Joined, since `+` would keep the parts, and a tree of them besides.
-  const packed = [id, stamp, rest, type, value ?? ''].join('');
+  const packed = [id, header, type, value ?? ''].join('');
   return { id, version, writer, expiresAtMs, isEvictable, isSole, type, value, packed };
 }
 
@@ -92,23 +98,22 @@ export function isNewer(entry: Entry, than: Entry | undefined): boolean {
 }
 
 /** A hash of the id and the stamp alone, so it does not change when a value expires. */
-export function fingerprintOf({ id, packed }: Entry): number {
-  let [high, low] = [0x811c9dc5, 0x2545f491];
-  for (let at = 0; at < id.length + STAMP_BYTES; at++) {
+export function fingerprintOf({ id, version, writer, packed }: Entry): number {
+  let high = writer | 0;
+  let low = version | 0;
+  for (let at = 0; at < id.length; at++) {
     const byte = packed.charCodeAt(at);
     high = Math.imul(high ^ byte, 0x01000193);
     low = Math.imul(low ^ byte, 0x5bd1e995);
     low ^= low >>> 15;
   }
-  return mix(high ^ mix(low)) * 0x10000 + (mix(low) & 0xffff);
+  high = mix(high ^ (version / 2 ** 32));
+  return mix(high ^ mix(low)) * 0x10000 + (mix(low + high) & 0xffff);
 }
 
-function write24(value: number): Bytes {
-  return String.fromCharCode((value >>> 16) & 255, (value >>> 8) & 255, value & 255);
-}
-
-function write32(value: number): Bytes {
-  return String.fromCharCode(value >>> 24, (value >>> 16) & 255, (value >>> 8) & 255, value & 255);
+/** The least significant is 0, and the most is 3. */
+function byte(value: number, significance: number): number {
+  return (value >>> (8 * significance)) & 255;
 }
 
 function read(bytes: Bytes, at: number, length: number): number {

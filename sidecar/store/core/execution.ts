@@ -1,6 +1,6 @@
 import { hashText } from '../../placement/hash.ts';
 import type { Context } from './context.ts';
-import { isLive, isNewer, makeEntry, type Entry } from './entry.ts';
+import { isLive, isNewer, makeEntry, type Entry, type Packed } from './entry.ts';
 import { partitionIn, type Id } from './id.ts';
 import type { Lineage } from './lineage.ts';
 import {
@@ -19,10 +19,10 @@ import type { Shelf } from './shelf.ts';
 /** An outcome, which holds once a quorum has `entries`. */
 export interface Step {
   outcome: Outcome;
-  entries: readonly Entry[];
+  entries: readonly Packed[];
 }
 
-const NO_ENTRIES: readonly Entry[] = [];
+const NO_ENTRIES: readonly Packed[] = [];
 
 /** Applies the operations of one call to the first replica's own copies, in order and in one turn. */
 export class Execution {
@@ -45,7 +45,8 @@ export class Execution {
     this.#lineage = parts.lineage;
     this.#gathered = gathered;
     this.#wallMs = parts.context.surroundings.wallMs();
-    this.#writer = hashText(parts.context.instance, 0);
+    // 30 bits, which V8 keeps without a box.
+    this.#writer = hashText(parts.context.instance, 0) >>> 2;
     this.#replyBytesLeft = maxReplyBytes;
   }
 
@@ -57,7 +58,10 @@ export class Execution {
     const receipt = receiptId === undefined ? undefined : this.#latest(receiptId, this.#shelf.get(receiptId));
     // The first try may not have reached a quorum, so both go out again.
     if (operation.op === 'increment' && isLive(receipt, this.#wallMs))
-      return { outcome: replay(operation.by, receipt), entries: latest ? [latest, receipt] : [receipt] };
+      return {
+        outcome: replay(operation.by, receipt),
+        entries: latest ? [latest.packed, receipt.packed] : [receipt.packed],
+      };
 
     const shown = operation.op === 'get' || operation.op === 'swap' ? current : undefined;
     if (shown && shown.value.length > this.#replyBytesLeft)
@@ -88,7 +92,7 @@ export class Execution {
     if (operation.op !== 'delete' && !this.#shelf.admits(entries, own)) return unwritten(this.#full());
     this.#shelf.replace(own, entry);
     if (entries[1]) this.#shelf.replace(this.#shelf.get(entries[1].id), entries[1]);
-    return { outcome, entries };
+    return { outcome, entries: entries.map(({ packed }) => packed) };
   }
 
   #latest(id: Id, own: Entry | undefined): Entry | undefined {

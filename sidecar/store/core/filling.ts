@@ -40,10 +40,10 @@ export class Filling {
 
   /** A replica that stays one stays filled, unless it becomes the first: a quorum may have passed it by. */
   onLayout(previous: Layout): void {
-    const { layout, instance, partitions } = this.#context;
+    const { layout, partitions } = this.#context;
     for (let partition = 0; partition < partitions; partition++) {
-      const isPromoted = layout.isFirst(instance, partition) && !previous.isFirst(instance, partition);
-      if (isPromoted || !layout.isReplica(instance, partition)) this.#isFilled[partition] = 0;
+      const isPromoted = layout.isFirst(partition) && !previous.isFirst(partition);
+      if (isPromoted || !layout.isOwn(partition)) this.#isFilled[partition] = 0;
     }
   }
 

@@ -37,7 +37,7 @@ export class Handover {
   }
 
   isUnwanted(partition: number): boolean {
-    return this.#isReleased && !this.#context.layout.isReplica(this.#context.instance, partition);
+    return this.#isReleased && !this.#context.layout.isOwn(partition);
   }
 
   onLayout(): void {
@@ -82,11 +82,10 @@ export class Handover {
   }
 
   #release(): void {
+    const { inventory, dueAtMs } = this.#shelf;
     this.#isReleased = true;
-    for (let partition = 0; partition < this.#context.partitions; partition++) {
-      if (!this.isUnwanted(partition)) continue;
-      this.#lineage.disown(partition);
-      if (this.#shelf.inventory.countOf(partition) > 0) this.#shelf.dueAtMs[partition] = 0;
-    }
+    this.#lineage.disownOthers();
+    for (let partition = 0; partition < this.#context.partitions; partition++)
+      if (this.isUnwanted(partition) && inventory.countOf(partition) > 0) dueAtMs[partition] = 0;
   }
 }

@@ -1,6 +1,6 @@
 import type { Member } from '../../membership/core/member.ts';
 import type { Context } from './context.ts';
-import type { Entry } from './entry.ts';
+import { isNewer, unpackEntry, type Entry, type Packed } from './entry.ts';
 import { partitionIn, type Id } from './id.ts';
 import { CALL_TIMEOUT_MS, Failure, type Answer } from './protocol.ts';
 
@@ -33,7 +33,7 @@ export class Hints {
     return this.#backlogs.size;
   }
 
-  send(replica: Member, entries: readonly Entry[], timeoutMs: number, answer: Answer<'write'>): void {
+  send(replica: Member, entries: Packed[], timeoutMs: number, answer: Answer<'write'>): void {
     const { instance } = replica;
     const onReply: Answer<'write'> = (reply) => {
       if (reply instanceof Failure) this.#keep(instance, entries);
@@ -42,8 +42,8 @@ export class Hints {
     };
     if ((this.#unacknowledgedBytes.get(instance) ?? 0) > MAX_UNACKNOWLEDGED_BYTES)
       return onReply(new Failure('is not keeping up'));
-    const request = { entries: entries.map(({ packed }) => packed), isRepair: false };
-    const bytes = entries.reduce((sum, entry) => sum + sizeOf(entry), OVERHEAD_BYTES);
+    const request = { entries, isRepair: false };
+    const bytes = entries.reduce((sum, packed) => sum + sizeOf(packed), OVERHEAD_BYTES);
     this.#count(instance, bytes);
     this.#context.call(replica, 'write', request, timeoutMs, (reply) => {
       this.#count(instance, -bytes);
@@ -75,13 +75,18 @@ export class Hints {
     const due = [...entries.values()].filter(({ id }) =>
       context.layout.isReplica(replica.instance, partitionIn(id)),
     );
-    this.send(replica, due, CALL_TIMEOUT_MS, (reply) => {
-      if (!(reply instanceof Failure)) context.count('hinted', due.length - reply.misplaced.length);
-      backlog.isSending = false;
-    });
+    this.send(
+      replica,
+      due.map(({ packed }) => packed),
+      CALL_TIMEOUT_MS,
+      (reply) => {
+        if (!(reply instanceof Failure)) context.count('hinted', due.length - reply.misplaced.length);
+        backlog.isSending = false;
+      },
+    );
   }
 
-  #keep(instance: string, entries: readonly Entry[]): void {
+  #keep(instance: string, entries: readonly Packed[]): void {
     if (entries.length === 0) return;
     const backlog = this.#backlogs.get(instance) ?? {
       entries: new Map<Id, Entry>(),
@@ -91,11 +96,11 @@ export class Hints {
     };
     this.#backlogs.set(instance, backlog);
     if (backlog.hasOverflowed) return;
-    for (const entry of entries) {
+    for (const entry of entries.map(unpackEntry)) {
       const held = backlog.entries.get(entry.id);
-      if (held && held.version >= entry.version) continue;
+      if (!isNewer(entry, held)) continue;
       backlog.entries.set(entry.id, entry);
-      backlog.bytes += sizeOf(entry) - (held ? sizeOf(held) : 0);
+      backlog.bytes += sizeOf(entry.packed) - (held ? sizeOf(held.packed) : 0);
     }
     if (backlog.bytes <= MAX_HINT_BYTES) return;
     backlog.hasOverflowed = true;
@@ -109,6 +114,6 @@ export class Hints {
   }
 }
 
-function sizeOf({ packed }: Entry): number {
+function sizeOf(packed: Packed): number {
   return packed.length + OVERHEAD_BYTES;
 }

@@ -11,7 +11,8 @@ const SEPARATOR = '\x01';
 const RECEIPTS = 'receipts';
 
 export function idOf(space: string, key: string, partitions: number): Id {
-  return startOf(partitionOf(key, partitions)) + prefixOf(space, key);
+  // Joined, which makes one flat string at once.
+  return [startOf(partitionOf(key, partitions)), toBytes(space), SEPARATOR, toBytes(key)].join('');
 }
 
 /** What follows the partition in the id of every key of `space` that begins with `keyPrefix`. */

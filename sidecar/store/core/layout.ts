@@ -5,7 +5,7 @@ import { hashText } from '../../placement/hash.ts';
 import { Ring } from '../../placement/ring.ts';
 
 /** How many bids are compared before other work gets a turn. */
-const SLICE_BIDS = 8192;
+const SLICE_BIDS = 4096;
 
 type Replicas = readonly Member[];
 
@@ -40,13 +40,20 @@ export function inputsOf(everyone: readonly Member[]): Inputs {
 /** Which members keep each partition, at one moment. */
 export class Layout {
   readonly inputs: Inputs;
+  readonly #self: string;
   readonly #table: readonly Replicas[];
+  /** The records in the table, which may be older than those of `inputs`. */
+  readonly #placed: ReadonlyMap<string, Member>;
+  readonly #ownPlaces: Uint8Array;
   readonly #members: ReadonlyMap<string, Member>;
   readonly #partitions = new Map<string, Uint16Array>();
 
-  constructor(inputs: Inputs, table: readonly Replicas[]) {
+  constructor(self: string, inputs: Inputs, table: readonly Replicas[]) {
     this.inputs = inputs;
+    this.#self = self;
     this.#table = table;
+    this.#placed = new Map([...new Set(table)].flat().map((member) => [member.instance, member]));
+    this.#ownPlaces = new Uint8Array(table.length).map((_, partition) => this.#placeOf(self, partition));
     this.#members = new Map(inputs.members.map((member) => [member.instance, member]));
   }
 
@@ -54,19 +61,20 @@ export class Layout {
   static *build(inputs: Inputs, partitions: number, previous: Layout): Generator<void, Layout> {
     const { holders, replicas, tableChecksum } = inputs;
     if (previous.isBuilt && tableChecksum === previous.inputs.tableChecksum)
-      return new Layout(inputs, previous.#table);
+      return new Layout(previous.#self, inputs, previous.#table);
     const ring = new Ring(DEFAULT_RING, holders, partitions);
     const slice = Math.ceil(SLICE_BIDS / (holders.length + 1));
     const distinct = new Map<string, Replicas>();
     const table: Replicas[] = [];
     for (let partition = 0; partition < partitions; partition++) {
-      const chosen = ring.replicasOf(partition, replicas);
-      const names = chosen.map(({ name }) => name).join();
-      if (!distinct.has(names)) distinct.set(names, chosen);
-      table.push(distinct.get(names) ?? chosen);
+      const indexes = ring.replicaIndexesOf(partition, replicas);
+      const name = String.fromCharCode(...indexes);
+      const chosen = distinct.get(name) ?? indexes.flatMap((index) => holders[index] ?? []);
+      distinct.set(name, chosen);
+      table.push(chosen);
       if (table.length % slice === 0) yield;
     }
-    return new Layout(inputs, table);
+    return new Layout(previous.#self, inputs, table);
   }
 
   /** False for the empty one with which a member starts. */
@@ -92,13 +100,18 @@ export class Layout {
     return this.#table[partition] ?? [];
   }
 
-  isFirst(instance: string, partition: number): boolean {
-    return this.#table[partition]?.[0]?.instance === instance;
+  /** Of the member that this layout was built at. */
+  isFirst(partition: number): boolean {
+    return this.#ownPlaces[partition] === 1;
+  }
+
+  /** Likewise. */
+  isOwn(partition: number): boolean {
+    return (this.#ownPlaces[partition] ?? 0) > 0;
   }
 
   isReplica(instance: string, partition: number): boolean {
-    for (const member of this.replicasOf(partition)) if (member.instance === instance) return true;
-    return false;
+    return this.#placeOf(instance, partition) > 0;
   }
 
   /** In rising order. */
@@ -111,5 +124,12 @@ export class Layout {
       this.#partitions.set(instance, (partitions = Uint16Array.from(found)));
     }
     return partitions;
+  }
+
+  /** From 1, or 0 for none. */
+  #placeOf(instance: string, partition: number): number {
+    const replicas = this.replicasOf(partition);
+    const member = this.#placed.get(instance);
+    return member ? replicas.indexOf(member) + 1 : 0;
   }
 }

@@ -19,6 +19,8 @@ type Heritage = Pick<Reply<'survey'>, 'sinceMs' | 'lostAtMs' | 'standings'>;
 export class Lineage {
   /** When the store was founded, in Unix milliseconds; 0 until that is known. Of two stores, the older goes on. */
   sinceMs = 0;
+  /** So that a durable engine keeps the marks in step with the entries. */
+  onChange: () => void = () => {};
   #lostAtMs = 0;
   readonly #context: Context;
   readonly #standings: Uint8Array;
@@ -40,7 +42,7 @@ export class Lineage {
     const { layout, instance } = this.#context;
     if (this.#lostAtMs === 0) return 0;
     const isLost = (partition: number): boolean =>
-      this.#standings[partition] === Standing.lost && layout.isFirst(instance, partition);
+      this.#standings[partition] === Standing.lost && layout.isFirst(partition);
     return layout.partitionsOf(instance).filter(isLost).length;
   }
 
@@ -76,6 +78,7 @@ export class Lineage {
         standings.charCodeAt(index) || 0,
       );
     });
+    this.onChange();
   }
 
   /** To be called once every member has been inherited from. Returns whether this one has founded the store. */
@@ -99,9 +102,13 @@ export class Lineage {
     return false;
   }
 
-  /** Its copies of the partition are going. */
-  disown(partition: number): void {
-    this.#standings[partition] = Standing.none;
+  /** Its copies of the partitions that are not its own are going. */
+  disownOthers(): void {
+    const { layout } = this.#context;
+    this.#standings.set(
+      this.#standings.map((standing, partition) => (layout.isOwn(partition) ? standing : Standing.none)),
+    );
+    this.onChange();
   }
 
   forgetOldLoss(): void {

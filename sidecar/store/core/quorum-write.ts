@@ -1,6 +1,6 @@
 import type { Member } from '../../membership/core/member.ts';
 import type { Context } from './context.ts';
-import type { Entry } from './entry.ts';
+import { idIn, type Packed } from './entry.ts';
 import type { Step } from './execution.ts';
 import type { Hints } from './hints.ts';
 import type { Failed } from './operation.ts';
@@ -14,10 +14,11 @@ export interface Proposal {
   readonly step: Step;
   readonly partition: number;
   readonly quorum: number;
-  /** Instances. */
-  readonly acknowledged: string[];
+  /** As they were at the last attempt, and a bit for each that has acknowledged it. */
+  replicas: readonly Member[];
+  acknowledged: number;
   /** What the last replica that did not acknowledge it had to say. */
-  hindrance?: { detail: string; isFull: boolean };
+  hindrance: { detail: string; isFull: boolean } | undefined;
 }
 
 /**
@@ -48,9 +49,11 @@ export class QuorumWrite {
     const { layout, instance, engine } = this.#context;
     const shares = new Map<Member, Proposal[]>();
     for (const proposal of this.#open) {
-      for (const replica of layout.replicasOf(proposal.partition)) {
-        if (!proposal.acknowledged.includes(replica.instance)) addTo(shares, replica, proposal);
-      }
+      const replicas = layout.replicasOf(proposal.partition);
+      if (replicas !== proposal.replicas) proposal.acknowledged = 0;
+      proposal.replicas = replicas;
+      for (const replica of replicas)
+        if (!(proposal.acknowledged & bitOf(proposal, replica))) addTo(shares, replica, proposal);
     }
     this.#calls = shares.size + 1;
     for (const [replica, share] of shares) {
@@ -61,8 +64,8 @@ export class QuorumWrite {
   }
 
   #send(replica: Member, share: readonly Proposal[]): void {
-    const entries: Entry[] = [];
-    for (const { step } of share) for (const entry of step.entries) entries.push(entry);
+    const entries: Packed[] = [];
+    for (const { step } of share) for (const packed of step.entries) entries.push(packed);
     const timeoutMs = Math.max(RETRY_MS, this.#dueMs - this.#context.surroundings.nowMs());
     this.#hints.send(replica, entries, timeoutMs, (reply) => {
       this.#record(replica, share, reply);
@@ -72,13 +75,14 @@ export class QuorumWrite {
 
   #onFlushed(self: Member, share: readonly Proposal[], fault: string | undefined): void {
     for (const proposal of share) {
-      if (fault === undefined) proposal.acknowledged.push(self.instance);
+      if (fault === undefined) proposal.acknowledged |= bitOf(proposal, self);
       else proposal.hindrance = { detail: `${self.name} cannot write its disk: ${fault}`, isFull: true };
     }
     this.#onAnswered();
   }
 
-  #record({ name, instance }: Member, share: readonly Proposal[], reply: Reply<'write'> | Failure): void {
+  #record(replica: Member, share: readonly Proposal[], reply: Reply<'write'> | Failure): void {
+    const { name } = replica;
     if (reply instanceof Failure) {
       for (const proposal of share) proposal.hindrance = { detail: `${name} ${reply.reason}`, isFull: false };
       return;
@@ -86,9 +90,10 @@ export class QuorumWrite {
     const unfitting = new Set(reply.unfitting);
     const refused = new Set([...unfitting, ...reply.misplaced]);
     for (const proposal of share) {
-      const entry = refused.size > 0 ? proposal.step.entries.find(({ id }) => refused.has(id)) : undefined;
-      const isFull = entry !== undefined && unfitting.has(entry.id);
-      if (!entry) proposal.acknowledged.push(instance);
+      const id =
+        refused.size > 0 ? proposal.step.entries.map(idIn).find((each) => refused.has(each)) : undefined;
+      const isFull = id !== undefined && unfitting.has(id);
+      if (id === undefined) proposal.acknowledged |= bitOf(proposal, replica);
       else
         proposal.hindrance = { detail: `${name} ${isFull ? 'has no room' : 'sees other members'}`, isFull };
     }
@@ -98,8 +103,7 @@ export class QuorumWrite {
     if (!this.#done) return;
     const { surroundings, whyTooFew } = this.#context;
     // Quorums shrink with the members, but not below `store.minMembers`.
-    if (whyTooFew === undefined)
-      this.#open = this.#open.filter((proposal) => this.#shortfallOf(proposal) > 0);
+    if (whyTooFew === undefined) this.#open = this.#open.filter((proposal) => shortfallOf(proposal) > 0);
     if (--this.#calls > 0 && this.#open.length > 0) return;
     const isHopeless = this.#open.every(({ hindrance }) => hindrance?.isFull) || whyTooFew !== undefined;
     if (!isHopeless && surroundings.nowMs() + RETRY_MS < this.#dueMs)
@@ -110,22 +114,26 @@ export class QuorumWrite {
     done();
   }
 
-  /** Only the replicas of the moment count. */
-  #shortfallOf({ partition, quorum, acknowledged }: Proposal): number {
-    const replicas = this.#context.layout.replicasOf(partition);
-    let shortfall = Math.min(quorum, replicas.length);
-    for (const { instance } of replicas) if (acknowledged.includes(instance)) shortfall--;
-    return shortfall;
-  }
-
   #failureOf(proposal: Proposal): Failed {
-    const { step, quorum, hindrance } = proposal;
-    const needed = Math.min(quorum, this.#context.layout.copies);
-    const tally = `${needed - this.#shortfallOf(proposal)} of the ${needed} replicas that it needs answered`;
+    const { step, quorum, replicas, hindrance } = proposal;
+    const needed = Math.min(quorum, replicas.length);
+    const tally = `${needed - shortfallOf(proposal)} of the ${needed} replicas that it needs answered`;
     return {
       status: step.entries.length > 0 ? 'doubtful' : 'refused',
       code: hindrance?.isFull ? 'store_full' : 'no_quorum',
       detail: this.#context.whyTooFew ?? `${tally}: ${hindrance?.detail ?? 'the members changed'}.`,
     };
   }
+}
+
+function bitOf({ replicas }: Proposal, replica: Member): number {
+  const place = replicas.indexOf(replica);
+  return place < 0 ? 0 : 1 << place;
+}
+
+/** With no replica at all it is 1, since nothing has been kept. */
+function shortfallOf({ quorum, replicas, acknowledged }: Proposal): number {
+  let shortfall = Math.min(quorum, replicas.length || 1);
+  for (let bits = acknowledged; bits > 0; bits >>= 1) shortfall -= bits & 1;
+  return shortfall;
 }

@@ -27,14 +27,14 @@ export function answerWrite(
   { entries, isRepair }: Request<'write'>,
   answer: Answer<'write'>,
 ): void {
-  const { layout, instance, engine } = context;
+  const { layout, engine } = context;
   if (!isRepair && !layout.member(from))
     return answer(new Failure('does not count the writer as a live member'));
   const misplaced: Id[] = [];
   const unfitting: Id[] = [];
   for (const packed of entries) {
     const entry = unpackEntry(packed);
-    if (!layout.isReplica(instance, partitionIn(entry.id))) misplaced.push(entry.id);
+    if (!layout.isOwn(partitionIn(entry.id))) misplaced.push(entry.id);
     else if (!shelf.merge(entry)) unfitting.push(entry.id);
   }
   engine.flush((fault) =>

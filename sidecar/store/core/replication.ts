@@ -64,7 +64,7 @@ export class Replication {
     this.#handlers = this.#makeHandlers();
     this.#awakeAtMs = options.surroundings.nowMs();
     this.shelf.onDamaged = (partition) => this.#doubt(partition);
-    this.catchUp.onComplete = () => this.remember();
+    this.catchUp.onComplete = this.lineage.onChange = () => this.remember();
     options.surroundings.after(TICK_MS, () => this.#tick());
   }
 

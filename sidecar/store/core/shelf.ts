@@ -74,8 +74,8 @@ export class Shelf {
 
   /** `current` is what the shelf has under that id. */
   replace(current: Entry | undefined, entry: Entry): void {
-    if (current) this.#leave(current);
     this.#engine.put(entry.id, entry.packed);
+    if (current) this.#leave(current);
     // A new entry's own id is another string, where the unpacked one is a slice of what is kept anyway.
     this.#enter(entry.isEvictable ? unpackEntry(entry.packed) : entry);
     while (this.inventory.bytes > this.#context.budgetBytes && this.#evictOne());

@@ -29,14 +29,14 @@ export function answerSurvey(
   from: string,
   { digests: theirs, isFirmOnly }: Request<'survey'>,
 ): Reply<'survey'> {
-  const { layout, instance } = context;
+  const { layout } = context;
   const own = sharedDigests(context, inventory, from, GROUPS, isFirmOnly);
   const partitions: number[] = [];
   const digests: number[] = [];
   for (const partition of layout.partitionsOf(from)) {
     const digest = inventory.digestOf(partition, isFirmOnly);
     const group = partition % GROUPS;
-    if (digest === 0 || (own[group] === theirs[group] && layout.isReplica(instance, partition))) continue;
+    if (digest === 0 || (own[group] === theirs[group] && layout.isOwn(partition))) continue;
     partitions.push(partition);
     digests.push(digest);
   }

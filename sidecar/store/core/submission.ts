@@ -70,7 +70,7 @@ export class Submission {
     const operations = share.map(({ operation }) => operation);
     const request = { operations, readQuorum, writeQuorum, maxReplyBytes, patienceMs };
     this.#context.call(first, 'execute', request, leftMs, (reply) => {
-      for (const [index, job] of share.entries()) settle(job, outcomeIn(reply, index, first));
+      share.forEach((job, index) => settle(job, outcomeIn(reply, index, first)));
       onAnswered();
     });
   }

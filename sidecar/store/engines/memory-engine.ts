@@ -22,28 +22,29 @@ export class MemoryEngine implements Engine {
   }
 
   get(id: Id): Packed | undefined {
-    const entries = this.#partitions[partitionIn(id)];
-    const packed = entries?.[positionOf(entries, id)];
-    return hasId(packed, id) ? packed : undefined;
+    const entries = this.#partitions[partitionIn(id)] ?? [];
+    const at = search(entries, id);
+    return at < 0 ? undefined : entries[at];
   }
 
   put(id: Id, packed: Packed): void {
     const entries = (this.#partitions[partitionIn(id)] ??= []);
-    const at = positionOf(entries, id);
-    if (hasId(entries[at], id)) entries[at] = packed;
-    else entries.splice(at, 0, packed);
+    const at = search(entries, id);
+    if (at < 0) entries.splice(~at, 0, packed);
+    else entries[at] = packed;
   }
 
   remove(id: Id): void {
     const entries = this.#partitions[partitionIn(id)] ?? [];
-    const at = positionOf(entries, id);
-    if (hasId(entries[at], id)) entries.splice(at, 1);
+    const at = search(entries, id);
+    if (at >= 0) entries.splice(at, 1);
     if (entries.length === 0) this.#partitions[partitionIn(id)] = undefined;
   }
 
   *range(from: Id): Generator<Packed> {
     const entries = this.#partitions[partitionIn(from)] ?? [];
-    for (let at = positionOf(entries, from); at < entries.length; at++) yield entries[at] ?? '';
+    const first = search(entries, from);
+    for (let at = first < 0 ? ~first : first; at < entries.length; at++) yield entries[at] ?? '';
   }
 
   remember(): void {}
@@ -53,18 +54,27 @@ export class MemoryEngine implements Engine {
   }
 }
 
-/** Of the first entry whose id is not below `id`. */
-function positionOf(entries: readonly Packed[], id: Id): number {
-  let low = 0;
-  let high = entries.length;
+/**
+ * The entry's position, or the complement of where it would go. It compares by hand, since `<` leaves compiled
+ * code for a slice of a string, and since what both bounds share with the id need not be compared again.
+ */
+function search(entries: readonly Packed[], id: Id): number {
+  let [low, high] = [0, entries.length];
+  let [sharedBelow, sharedAbove] = [2, 2];
   while (low < high) {
     const middle = (low + high) >> 1;
-    if ((entries[middle] ?? '') < id) low = middle + 1;
-    else high = middle;
+    const packed = entries[middle] ?? '';
+    let at = Math.min(sharedBelow, sharedAbove);
+    while (at < id.length && packed.charCodeAt(at) === id.charCodeAt(at)) at++;
+    const order = packed.charCodeAt(at) - (at < id.length ? id.charCodeAt(at) : 0);
+    if (order === 0) return middle;
+    if (order < 0) {
+      low = middle + 1;
+      sharedBelow = at;
+    } else {
+      high = middle;
+      sharedAbove = at;
+    }
   }
-  return low;
-}
-
-function hasId(packed: Packed | undefined, id: Id): boolean {
-  return packed !== undefined && packed.charCodeAt(id.length) === 0 && packed.startsWith(id);
+  return ~low;
 }

@@ -1,11 +1,9 @@
-import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { getHeapStatistics } from 'node:v8';
 import type { Settings } from '../../config/load.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { Engine } from '../core/engine.ts';
 import { MemoryEngine } from './memory-engine.ts';
 
-/** Left to itself, V8 lets garbage grow to three times what is live before it collects. */
-const HEAP_GROWTH_PERCENT = 30;
 /** Resident bytes for each byte of the budget, garbage included. */
 const RESIDENT_RATIO = 1.6;
 /** What a busy sidecar needs besides. */
@@ -20,7 +18,6 @@ export async function openEngine(
 ): Promise<{ engine: Engine; budgetBytes: number }> {
   const { partitions } = spec.placement;
   if (path === undefined) {
-    setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
     return { engine: new MemoryEngine(partitions), budgetBytes: memoryBudget(spec.store.maxMemory, log) };
   }
   const { LmdbEngine } = await import('./lmdb-engine.ts');

@@ -2,6 +2,7 @@ import { fingerprintOf, isLive } from '../../../sidecar/store/core/entry.ts';
 import { idOf, partitionIn, startOf } from '../../../sidecar/store/core/id.ts';
 import type { Operation, Outcome } from '../../../sidecar/store/core/operation.ts';
 import { disagreement } from '../checks/convergence.ts';
+import { partition as split } from '../world/network.ts';
 import { World, label, type WorldOptions } from '../world/world.ts';
 import { Disk } from './disk.ts';
 import { EPOCH_MS, Host, PARTITIONS, type HostOptions } from './host.ts';
@@ -65,6 +66,15 @@ export class Fleet {
     return this.hosts.slice(-count);
   }
 
+  /** Splits it from the others, and waits until both sides know. Returns what mends that. */
+  cutOff({ sidecar }: Host): () => void {
+    const mend = this.world.network.cut(split([sidecar.address], 'both'));
+    const sides = [[sidecar], this.world.running.filter((other) => other !== sidecar)];
+    this.world.runUntil(() => disagreement(sides[0]) ?? disagreement(sides[1]), 120_000);
+    this.world.run(1000);
+    return mend;
+  }
+
   settle(withinMs = 120_000): void {
     this.world.runUntil(() => this.whatIsAmiss(), withinMs);
   }
@@ -112,7 +122,7 @@ export class Fleet {
       const copies = new Set<string>();
       for (const { core, sidecar } of running) {
         const entries = [...core.shelf.range(startOf(partition))];
-        const isReplica = core.context.layout.isReplica(sidecar.instance, partition);
+        const isReplica = core.context.layout.isOwn(partition);
         if (!isReplica && entries.length > 0) return `${label(sidecar)} still has copies of ${partition}`;
         if (isReplica && !core.filling.isFilled(partition))
           return `${label(sidecar)} has not filled ${partition}`;

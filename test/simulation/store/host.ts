@@ -2,7 +2,7 @@
 import { storeSchema } from '../../../sidecar/config/store.ts';
 import { Codec } from '../../../sidecar/store/codec.ts';
 import type { StoreEvent } from '../../../sidecar/store/core/events.ts';
-import { Failure, type Kind } from '../../../sidecar/store/core/protocol.ts';
+import { CALL_TIMEOUT_MS, Failure, type Kind } from '../../../sidecar/store/core/protocol.ts';
 import { Replication } from '../../../sidecar/store/core/replication.ts';
 import { MemoryEngine } from '../../../sidecar/store/engines/memory-engine.ts';
 import type { Protocol, Sidecar } from '../world/sidecar.ts';
@@ -29,8 +29,8 @@ export class Host implements Protocol {
   readonly events: Partial<Record<StoreEvent, number>> = {};
   /** The bytes of each kind of call that it has made, replies included. */
   readonly traffic: Partial<Record<Kind, number>> = {};
-  /** Calls of these kinds fail without being sent. */
-  readonly blocked = new Set<Kind>();
+  /** Calls that fail before the core sees them. */
+  refuses: (kind: Kind, from: string) => boolean = () => false;
   isOpen = false;
   isLeaving = false;
   /** Called when its drain is over, just before the process ends. */
@@ -38,6 +38,7 @@ export class Host implements Protocol {
   readonly #codec: Codec;
   readonly #calls = new Map<number, { to: string; isSent: boolean; finish(reply): void }>();
   #lastCall = 0;
+  #aloneAtMs = -Infinity;
 
   constructor(
     sidecar: Sidecar,
@@ -56,7 +57,11 @@ export class Host implements Protocol {
         nowMs: () => process.nowMs,
         wallMs: () => EPOCH_MS + world.clock.nowMs + skewMs,
         // A turn of the event loop may be long, as when a table is built for many members.
-        after: (delayMs, task) => process.after(delayMs || world.dice.scale(0.01, 50), task),
+        after: (delayMs, task) =>
+          process.after(delayMs || world.dice.scale(0.01, 50), () => {
+            if (this.core.context.layout.copies === 1) this.#aloneAtMs = process.nowMs;
+            task();
+          }),
         call: (...call) => this.#call(...call),
         count: (event, amount) => (this.events[event] = (this.events[event] ?? 0) + amount),
         warn: (message) => {
@@ -67,9 +72,10 @@ export class Host implements Protocol {
     });
     links.onMessage<{ id: number; message: Buffer }>('store-call', ({ id, message }, from) => {
       const { kind, request } = this.#codec.decodeRequest(message)!;
-      this.core.receive(from.instance, kind, request, (reply) =>
-        links.send(from, 'store-reply', { id, message: this.#codec.encodeReply(kind, reply) }),
-      );
+      const answer = (reply) =>
+        links.send(from, 'store-reply', { id, message: this.#codec.encodeReply(kind, reply) });
+      if (this.refuses(kind, from.instance)) answer(new Failure('refuses'));
+      else this.core.receive(from.instance, kind, request, answer);
     });
     links.onMessage<{ id: number; message: Buffer }>('store-reply', ({ id, message }) =>
       this.#calls.get(id)?.finish(message),
@@ -78,6 +84,13 @@ export class Host implements Protocol {
       for (const call of this.#calls.values())
         if (call.to === instance && call.isSent) call.finish(new Failure('broke off the call', true));
     });
+  }
+
+  /** Within the time that a write may take, its layout has had one copy of each partition. */
+  get wasAloneLately(): boolean {
+    return (
+      this.core.context.layout.copies < 2 || this.sidecar.process.nowMs < this.#aloneAtMs + CALL_TIMEOUT_MS
+    );
   }
 
   /** Its first round of seeds is over. */
@@ -122,7 +135,6 @@ export class Host implements Protocol {
     };
     const fail = (reason) => call.finish(new Failure(reason, call.isSent));
     this.#calls.set(id, call);
-    if (this.blocked.has(kind)) return process.after(1, () => fail('is blocked'));
     process.after(timeoutMs, () => fail('did not answer'));
     const send = () => {
       if (!this.#calls.has(id)) return;

@@ -49,7 +49,7 @@ const CHANGES: Record<string, (fleet: Fleet) => void> = {
  * an acknowledged write may be lost only with a write quorum of its copies. Throws a `Violation` otherwise.
  */
 export function runStore(options: WorldOptions): Workload {
-  const fleet = new Fleet({ ...options, maxSkewMs: 2000 });
+  const fleet = new Fleet({ ...options, maxSkewMs: 2000, isDurable: options.seed % 3 === 0 });
   const workload = new Workload(fleet);
   const { world } = fleet;
   const { clock, dice } = world;

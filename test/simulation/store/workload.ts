@@ -130,14 +130,10 @@ export class Workload {
     this.acknowledged++;
     if (version <= (this.#promises.get(key)?.version ?? 0)) return;
     const copies = this.#holdersOf(key, version).length;
-    // A holder may have been killed while the answer was on its way.
-    const kept = this.#fleet.hosts.filter(
-      ({ core }) => (core.shelf.get(this.#fleet.idOf(key))?.version ?? 0) >= version,
-    );
-    if (
-      this.isWhole &&
-      kept.length < Math.min(QUORUMS.writeQuorum, ...kept.map(({ core }) => core.context.layout.copies))
-    )
+    // A holder may have been killed while the answer was on its way, and a member that is alone needs no other.
+    const id = this.#fleet.idOf(key);
+    const kept = this.#fleet.hosts.filter(({ core }) => (core.shelf.get(id)?.version ?? 0) >= version);
+    if (this.isWhole && kept.length < QUORUMS.writeQuorum && !kept.some((host) => host.wasAloneLately))
       this.#fail(`a write of ${key} is acknowledged with ${kept.length} copies`);
     if (copies > 0)
       this.#promises.set(key, { version, spareCopies: Math.min(QUORUMS.writeQuorum, copies) - 1 });
