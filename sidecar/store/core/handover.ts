@@ -19,7 +19,8 @@ export class Handover {
   readonly #confirmations = new Map<string, Request<'confirm'>>();
   /** It holds for as long as the member stays without partitions, whatever else changes. */
   #handedOverAtMs: number | undefined;
-  #isReleased = false;
+  /** The store under which this layout's other partitions have been let go. A founder marks them all again. */
+  #releasedSinceMs: number | undefined;
 
   constructor({ context, shelf, lineage }: { context: Context; shelf: Shelf; lineage: Lineage }) {
     this.#context = context;
@@ -42,7 +43,7 @@ export class Handover {
 
   onLayout(): void {
     this.#confirmations.clear();
-    this.#isReleased = false;
+    this.#releasedSinceMs = undefined;
     if (this.#isHolder) this.#handedOverAtMs = undefined;
   }
 
@@ -68,6 +69,10 @@ export class Handover {
     if (whyTooFew === undefined && nowMs >= (this.#handedOverAtMs ?? -Infinity) + keptMs) this.#release();
   }
 
+  get #isReleased(): boolean {
+    return this.#releasedSinceMs === this.#lineage.sinceMs;
+  }
+
   get #isHolder(): boolean {
     return this.#context.layout.isHolder(this.#context.instance);
   }
@@ -83,7 +88,7 @@ export class Handover {
 
   #release(): void {
     const { inventory, dueAtMs } = this.#shelf;
-    this.#isReleased = true;
+    this.#releasedSinceMs = this.#lineage.sinceMs;
     this.#lineage.disownOthers();
     for (let partition = 0; partition < this.#context.partitions; partition++)
       if (this.isUnwanted(partition) && inventory.countOf(partition) > 0) dueAtMs[partition] = 0;
