@@ -6,7 +6,9 @@ export function isInstalled(program: 'promtool' | 'prometheus'): boolean {
 
 /** What promtool complains of; empty if it is content. */
 export function promtoolComplaints(args: string[], input = ''): string {
-  const { status, error, stdout, stderr } = spawnSync('promtool', args, { input, encoding: 'utf8' });
+  // It is over in a moment, so collecting its garbage is wasted work.
+  const env = { ...process.env, GOGC: '400' };
+  const { status, error, stdout, stderr } = spawnSync('promtool', args, { input, env, encoding: 'utf8' });
   if (error) throw error;
   return status === 0 ? '' : `exit ${status}\n${stdout}${stderr}`;
 }

@@ -1,6 +1,6 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
 import { monitoringFiles } from '../../../monitoring/files.ts';
@@ -10,7 +10,8 @@ import { HEALTHY, MINUTES, type Series } from './healthy-series.ts';
 
 const files = monitoringFiles();
 const rulePaths = Object.keys(files).filter((path) => path.endsWith('.yaml'));
-const rules = rulePaths.flatMap((path) => parse(files[path]).groups.flatMap((group) => group.rules));
+const groups = rulePaths.flatMap((path) => parse(files[path]).groups);
+const rules = groups.flatMap((group) => group.rules);
 
 const EVER_FIRED = `count by (alertname) (count_over_time(ALERTS{alertstate="firing"}[${MINUTES}m]))`;
 
@@ -47,11 +48,27 @@ function quietTests(cases: Record<string, Series>) {
   return Object.entries(cases).map(([name, changes]) => ruleTest(name, changes, []));
 }
 
-function complaintsAbout(tests: object[]): string {
+/**
+ * Whether a rule reads a metric in which `test` differs from the healthy series. One that does not gets what it
+ * gets when all is well, so evaluating it again would show nothing. A selector without a name may read any.
+ */
+function isAffected({ expr }, test: ReturnType<typeof ruleTest>): boolean {
+  const words = new Set(expr.match(/\w+/g));
+  return (
+    /(?<!\w)\{/.test(expr) ||
+    test.input_series.some(
+      ({ series, values }) => values !== HEALTHY[series] && words.has(series.split('{')[0]),
+    )
+  );
+}
+
+function complaintsAbout(tests, isLoaded = (rule) => tests.some((test) => isAffected(rule, test))): string {
   const folder = mkdtempSync(join(tmpdir(), 'ringside-alerts-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const file = join(folder, 'tests.yaml');
-  const rule_files = rulePaths.map((path) => resolve(path));
+  const rule_files = [join(folder, 'rules.yaml')];
+  const loaded = groups.map((group) => ({ ...group, rules: group.rules.filter(isLoaded) }));
+  writeFileSync(rule_files[0], JSON.stringify({ groups: loaded }));
   writeFileSync(file, JSON.stringify({ rule_files, evaluation_interval: '1m', tests }));
   return promtoolComplaints(['test', 'rules', file]);
 }
@@ -80,7 +97,7 @@ describe.skipIf(!isInstalled('promtool'))('promtool', () => {
   });
 
   test('no alert fires in everyday life', () => {
-    expect(complaintsAbout(quietTests(EVERYDAY_CASES))).toBe('');
+    expect(complaintsAbout(quietTests(EVERYDAY_CASES), () => true)).toBe('');
   });
 
   test('a case that is wrongly called quiet fails', () => {
