@@ -42,3 +42,12 @@ export function quotaShare(room: Room, ...matchers: string[]): string {
 export function fleetQuotaShare(room: Room): string {
   return `sum(${clusterGauge(`ringside_operator_ledger_${room}`)}) / ${QUOTAS[room].all}`;
 }
+
+/** The API's routes for maps, blobs and the directory. */
+export const DATA_ROUTES = 'route=~"/v1/(maps|blobs|directory).*"';
+
+/** The part of each member's budget that eviction cannot free. */
+export function storeFill(...matchers: string[]): string {
+  const bytes = (kind: string): string => series(`ringside_store_${kind}_bytes`, ...matchers);
+  return `(${bytes('used')} - ${bytes('evictable')}) / ${bytes('budget')}`;
+}

@@ -31,3 +31,4 @@ export const NEARLY_FULL = 0.8;
 export const DESCRIBE_RING = '`kubectl describe ring NAME -n NAMESPACE`';
 export const OPERATOR_LOG =
   '`kubectl logs -n ringside-system -l app.kubernetes.io/name=ringside --prefix --tail=100`';
+export const SIDECAR_LOG = '`kubectl logs -n NAMESPACE -l ringside.dev/cluster=NAME -c ringside --prefix`';

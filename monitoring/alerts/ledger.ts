@@ -1,6 +1,6 @@
 import type { ErrorCode } from '../../sidecar/errors/catalogue.ts';
 import { CLUSTER_LABELS, SIDECARS, quotaShare, series } from '../promql.ts';
-import { NEARLY_FULL, OPERATOR_LOG, THE_CLUSTER, type Alert } from './alert.ts';
+import { NEARLY_FULL, OPERATOR_LOG, SIDECAR_LOG, THE_CLUSTER, type Alert } from './alert.ts';
 
 /** Every pod starts stale, and in a rollout some pod has always just started. */
 const HAS_STALE_MEMBERS = `count by (${CLUSTER_LABELS}) (min_over_time(ringside_view_stale[2m]) == 1 and ringside_view_stale offset 2m)`;
@@ -16,8 +16,6 @@ function callRate(...results: (ErrorCode | 'unknown')[]): string {
 }
 
 const FAILURE_RATE = callRate('ledger_unavailable', 'unknown', 'internal');
-
-const SIDECAR_LOG = '`kubectl logs -n NAMESPACE -l ringside.dev/cluster=NAME -c ringside --prefix`';
 
 const REACH_THE_LEDGER = [
   'The `kubernetes` ledger: get an operator running that reaches the API server, and allow TCP 7401 from it to the members.',

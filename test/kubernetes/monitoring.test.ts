@@ -22,7 +22,7 @@ const APP = `
   require('node:http').createServer((request, response) => request.url === '/hang' || response.end()).listen(8080);
 `;
 
-/** Mostly answered, with a lookup, a lock, a record, a caller's mistake, and too few failures for an alert. */
+/** Mostly answered, with a lookup, a lock, a record, stored data, a caller's mistake, and too few failures for an alert. */
 const TRAFFIC = `
   const send = (path, headers, method) => fetch(process.env.RINGSIDE_URL + path, { headers, method }).then((reply) => reply.text());
   for (let index = 0; index < 100; index++) await send('/', { 'Ringside-Key': 'key-' + index });
@@ -30,6 +30,9 @@ const TRAFFIC = `
   const { token } = JSON.parse(await send('/v1/locks/report', {}, 'POST'));
   await send('/v1/records/report', {}, 'PUT');
   await send('/v1/locks/report/' + token, {}, 'DELETE');
+  await send('/v1/maps/visits/alice/increment', {}, 'POST');
+  await send('/v1/blobs', {}, 'POST');
+  await send('/v1/directory/model', {}, 'PUT');
   await send('/', { 'Ringside-Key': '..' });
   await send('/hang', { 'Ringside-Key': 'alice', 'Ringside-Timeout': '20ms' });
 `;
@@ -239,8 +242,10 @@ describe.skipIf(!isInstalled('prometheus') || !isInstalled('promtool'))('under a
     const selectors = ruleGroups.flatMap(({ rules }) => rules.flatMap(({ expr }) => selectorsIn(expr)));
     expect(selectors.length).toBeGreaterThan(10);
     for (const selector of selectors) {
-      // A failed call of the ledger has no series until there is one, and this ledger is sound.
-      const sound = selector.replace(/(?<=^ringside_ledger_calls_total\{result=~")/, 'done|');
+      // A failed call has no series until there is one, and this ledger and this store are sound.
+      const sound = selector
+        .replace(/(?<=^ringside_(ledger_calls|map_operations)_total\{(result|outcome)=~")/, 'done|')
+        .replace('code=~"5.."', 'code=~"2.."');
       expect(await prometheus.query(sound), selector).not.toEqual([]);
     }
   });

@@ -1,6 +1,7 @@
 import type { Dashboard } from '@grafana/grafana-foundation-sdk/dashboard';
 import { layOut } from '../layout.ts';
 import { clusterVariable, namespaceVariable } from '../variables.ts';
+import { dataServicesRow } from './data-services.ts';
 import { exclusiveRow } from './exclusive.ts';
 import { gossipRow } from './gossip.ts';
 import { keysRow } from './keys.ts';
@@ -9,6 +10,7 @@ import { membersRow } from './members.ts';
 import { ownershipRow } from './ownership.ts';
 import { requestsRow } from './requests.ts';
 import { sidecarsRow } from './sidecars.ts';
+import { storeRow } from './store.ts';
 
 export const CLUSTER_DASHBOARD_UID = 'ringside-cluster';
 
@@ -24,6 +26,8 @@ export function clusterDashboard(): Dashboard {
       ownershipRow(),
       exclusiveRow(),
       ledgerRow(),
+      storeRow(),
+      dataServicesRow(),
       gossipRow(),
       keysRow(),
       sidecarsRow(),

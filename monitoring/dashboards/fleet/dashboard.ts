@@ -4,6 +4,7 @@ import { namespaceVariable } from '../variables.ts';
 import { clustersRow } from './clusters.ts';
 import { ledgerRow } from './ledger.ts';
 import { operatorRow } from './operator.ts';
+import { storesRow } from './stores.ts';
 import { trafficRow } from './traffic.ts';
 
 export function fleetDashboard(): Dashboard {
@@ -18,6 +19,6 @@ export function fleetDashboard(): Dashboard {
         .allValue('.+')
         .current({ text: 'All', value: '$__all' }),
     ],
-    rows: [clustersRow(), trafficRow(), operatorRow(), ledgerRow()],
+    rows: [clustersRow(), trafficRow(), storesRow(), operatorRow(), ledgerRow()],
   });
 }

@@ -18,6 +18,7 @@ import {
   viewStale,
   type Series,
 } from './healthy-series.ts';
+import { STORE_CASES } from './store-cases.ts';
 
 interface Cases {
   /** Of the alert, besides those that its rule adds. */
@@ -40,6 +41,7 @@ function clustersUsing(count: number, room: 'entries' | 'bytes', amount: number)
 }
 
 export const ALERT_CASES: Record<string, Cases> = {
+  ...STORE_CASES,
   RingsideClusterNotReady: {
     labels: CLUSTER,
     atMinute: 30,

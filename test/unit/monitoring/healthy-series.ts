@@ -45,7 +45,7 @@ export const viewStale = (values: string, pods = PODS) => sidecar('ringside_view
 export const certificateDaysLeft = (days: number, pods = REPLICAS) =>
   operator('webhook_certificate_expiry_timestamp_seconds', always(days * 24 * 60 * 60), {}, pods);
 
-/** An `affinity` ring that has never called the ledger. */
+/** An `affinity` ring that has never called the ledger or the store. */
 export const HEALTHY: Series = {
   ...operator('leader', always(1), {}, ['operator-a']),
   ...operator('leader', always(0), {}, ['operator-b']),
@@ -60,6 +60,7 @@ export const HEALTHY: Series = {
   ...condition('VersionSkew', always(0)),
   ...condition('ProtocolBlocked', always(0)),
   ...condition('RotationStuck', always(0)),
+  ...condition('DataLost', always(0)),
   ...sidecar('up', always(1)),
   ...requests('answered', perMinute(600)),
   ...handoffs('released', always(0)),
