@@ -73,7 +73,7 @@ export class Janitor {
     const found: Entry[] = [];
     for (const tag of INTENT_TAGS) {
       const prefix = this.#store.idOf(Space.intents, tag);
-      if (!context.layout.isFirst(context.instance, partitionIn(prefix))) continue;
+      if (!context.layout.isFirst(partitionIn(prefix))) continue;
       for (const entry of shelf.range(prefix)) {
         if (!entry.id.startsWith(prefix)) break;
         if (entry.value !== undefined) found.push(entry);

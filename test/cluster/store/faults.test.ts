@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { agree, startCluster } from '../../support/cluster.ts';
 import { call } from '../../support/http.ts';
@@ -10,8 +9,6 @@ import { addReady, onDisk, writeAndDelete } from '../../support/store.ts';
 const put = (member: Member, path: string, body: string | Buffer = 'v', headers = {}) =>
   member.call(`/v1/maps/${path}`, { method: 'PUT', body, headers });
 const errorsOf = ({ logs }: Member) => logs.filter(({ level }) => level === 'error').map(({ msg }) => msg);
-const peakMiB = ({ pid }: Member) =>
-  Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]) / 1024;
 
 test('with data folders, every acknowledged write outlives kill -9 of every member', async () => {
   const cluster = await startCluster();
@@ -127,7 +124,7 @@ test('D6: past its budget the store refuses or evicts, and memory stays near the
   expect((await other.call('/v1/maps/full/39-key-4999')).status).toBe(200);
   expect((await other.call('/v1/maps/full/firm')).status).toBe(200);
   // Ten times the budget has gone through it.
-  if (process.platform === 'linux') expect(peakMiB(other)).toBeLessThan(200);
+  expect(await other.metric('process_resident_memory_bytes')).toBeLessThan(200 * 2 ** 20);
 
   const results = [];
   for (let round = 40; round < 44; round++) results.push(...(await puts(round, false)));

@@ -42,7 +42,7 @@ test.each([
       else model.set(each, packedOf(each, value));
       if (value === null) engine.remove(each);
       else engine.put(each, packedOf(each, value));
-      if (isFlushed) expect(await flush(engine)).toBeUndefined();
+      expect(isFlushed ? await flush(engine) : undefined).toBeUndefined();
     }
     expect(engine.get(probe)).toBe(model.get(probe));
     for (const from of [probe, startOf(0)]) {
