@@ -2,10 +2,12 @@ import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { closeSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { buffer, json } from 'node:stream/consumers';
 import { open as openDatabase } from 'lmdb';
 import { expect, test } from 'vitest';
-import { CHUNK_BYTES } from '../../../sidecar/services/blobs/limits.ts';
+import { chunksOf } from '../../../sidecar/services/blobs/bodies.ts';
+import { CHUNK_BYTES, MAX_BLOB_BYTES } from '../../../sidecar/services/blobs/limits.ts';
 import { decodeEntry, encodeEntry } from '../../../sidecar/store/engines/data-file.ts';
 import {
   beginUpload,
@@ -276,3 +278,14 @@ test.runIf(process.platform === 'linux')(
     expect(Number(peakKiB) * 1024).toBeLessThan((pieces * piece.length) / 2);
   },
 );
+
+test('a body of no stated length is refused at the first byte past the limit', async () => {
+  const pieces = [...Array(MAX_BLOB_BYTES / CHUNK_BYTES).fill(Buffer.alloc(CHUNK_BYTES)), Buffer.alloc(1)];
+  const request = Object.assign(Readable.from(pieces), { headers: {} });
+  let size = 0;
+  const read = async () => {
+    for await (const chunk of chunksOf(request, new AbortController().signal)) size += chunk.length;
+  };
+  await expect(read()).rejects.toMatchObject({ code: 'too_large' });
+  expect(size).toBe(MAX_BLOB_BYTES);
+});

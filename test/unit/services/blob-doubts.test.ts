@@ -1,9 +1,10 @@
 /** Real members cannot be made to fail at each single write of a call, so the store here is a table. */
 import { expect, test } from 'vitest';
 import { readManifest, readSpan } from '../../../sidecar/services/blobs/download.ts';
-import { Entries, atVersion, touch } from '../../../sidecar/services/blobs/entries.ts';
+import { Entries, atVersion, put, touch } from '../../../sidecar/services/blobs/entries.ts';
 import { Intent, decodePlan, settle } from '../../../sidecar/services/blobs/intent.ts';
 import { CHUNK_BYTES } from '../../../sidecar/services/blobs/limits.ts';
+import { digestOf } from '../../../sidecar/services/blobs/manifest.ts';
 import { removeBlob } from '../../../sidecar/services/blobs/removal.ts';
 import { Space } from '../../../sidecar/services/blobs/spaces.ts';
 import { ChunkedUpload } from '../../../sidecar/services/blobs/upload.ts';
@@ -119,3 +120,15 @@ test.for([
     }
   },
 );
+
+test('a manifest of a newer format is neither read, replaced nor deleted', async () => {
+  const table = new Table();
+  const entries = table.entries();
+  const body = '{"format":2}\n';
+  const value = digestOf(BLOB + body) + body;
+  table.apply(put(entries.idOf(Space.manifests, BLOB), value));
+  for (const call of [CALLS.upload, CALLS.deletion, () => readManifest(entries, BLOB, 'quorum')])
+    await expect(call(entries)).rejects.toMatchObject({ code: 'newer_format' });
+  expect(table.live(Space.manifests)).toMatchObject([{ value }]);
+  expect(table.live(Space.chunks)).toEqual([]);
+});
