@@ -246,6 +246,7 @@ function firstRecord(settings: Settings, address: string): Member {
     serving: settings.app === undefined,
     damped: false,
     draining: false,
+    filled: false,
     replicas: 0,
     zone: settings.zone ?? null,
     weight: settings.weight,

@@ -15,6 +15,7 @@ const Kind = { gossip: 0, ping: 1, ack: 2, pingRequest: 3, relayedAck: 4, nack: 
 const SERVING = 1;
 const DAMPED = 2;
 const DRAINING = 4;
+const FILLED = 8;
 const COORDINATE_BYTES = (DIMENSIONS + 2) * 4;
 
 const later = z.unknown();
@@ -77,6 +78,7 @@ const member = z
       serving: (flags & SERVING) !== 0,
       damped: (flags & DAMPED) !== 0,
       draining: (flags & DRAINING) !== 0,
+      filled: (flags & FILLED) !== 0,
       replicas,
       zone,
       weight,
@@ -161,7 +163,10 @@ function memberItems(record: Member): unknown[] {
     record.startedAtMs,
     record.incarnation,
     MEMBER_STATES.indexOf(record.state),
-    (record.serving ? SERVING : 0) | (record.damped ? DAMPED : 0) | (record.draining ? DRAINING : 0),
+    (record.serving ? SERVING : 0) |
+      (record.damped ? DAMPED : 0) |
+      (record.draining ? DRAINING : 0) |
+      (record.filled ? FILLED : 0),
     record.zone,
     record.weight,
     record.maxLoad,

@@ -33,6 +33,7 @@ export function newcomer(name: string, ring: string, weight: number, maxLoad: nu
     serving: true,
     damped: false,
     draining: false,
+    filled: false,
     replicas: 0,
     zone: null,
     weight,

@@ -66,6 +66,7 @@ export class OpenStore {
       wallMs: () => Date.now(),
       after: (delayMs, task) => (delayMs === 0 ? setImmediate(task) : setTimeout(task, delayMs).unref()),
       call: (to, kind, request, timeoutMs, answer) => calls.call(to, kind, request, timeoutMs, answer),
+      announceFilled: () => membership.update({ filled: true }),
       count: (event, amount) => events.add(event, amount),
       warn: (message) => log.error(message),
     };

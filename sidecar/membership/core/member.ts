@@ -18,6 +18,8 @@ export interface Attributes {
   readonly damped: boolean;
   /** It is handing on its stored data, and asks to be given none. */
   readonly draining: boolean;
+  /** It has once had all its copies of the store. */
+  readonly filled: boolean;
   /** Its `store.replicas`, from the moment that it knows the store to be in use. Until then 0. */
   readonly replicas: number;
   readonly zone: string | null;

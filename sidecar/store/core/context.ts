@@ -19,6 +19,8 @@ export interface Surroundings {
     timeoutMs: number,
     answer: Answer<Of>,
   ): void;
+  /** Sets `filled` in this member's record. */
+  announceFilled(): void;
   count(event: StoreEvent, amount: number): void;
   /** Something that people must hear of, since data is or may be wrong. */
   warn(message: string): void;

@@ -5,7 +5,7 @@ import { hashText } from '../../placement/hash.ts';
 import { Ring } from '../../placement/ring.ts';
 
 /** How many bids are compared before other work gets a turn. */
-const SLICE_BIDS = 4096;
+const SLICE_BIDS = 2048;
 
 type Replicas = readonly Member[];
 
@@ -20,7 +20,7 @@ export interface Inputs {
   readonly replicas: number;
   /** Equal at two members when their layouts are. */
   readonly checksum: number;
-  /** Equal when the tables are. */
+  /** Equal when each partition has the same replicas, in whatever order. */
   readonly tableChecksum: number;
 }
 
@@ -33,7 +33,8 @@ export function inputsOf(everyone: readonly Member[]): Inputs {
   const replicas = everyone.reduce((most, member) => Math.max(most, isLive(member) ? member.replicas : 0), 1);
   const table = holders.map(({ instance, weight, maxLoad, zone }) => [instance, weight, maxLoad, zone]);
   const tableChecksum = hashText(JSON.stringify(table), replicas);
-  const checksum = hashText(`${isDraining} ${members.map(({ instance }) => instance).join()}`, tableChecksum);
+  const states = members.map(({ instance, draining, filled }) => [instance, draining, filled]);
+  const checksum = hashText(JSON.stringify(states), tableChecksum);
   return { members, holders, isDraining, replicas, checksum, tableChecksum };
 }
 
@@ -41,6 +42,8 @@ export function inputsOf(everyone: readonly Member[]): Inputs {
 export class Layout {
   readonly inputs: Inputs;
   readonly #self: string;
+  /** In the order of their bids. */
+  readonly #ranked: readonly Replicas[];
   readonly #table: readonly Replicas[];
   /** The records in the table, which may be older than those of `inputs`. */
   readonly #placed: ReadonlyMap<string, Member>;
@@ -48,11 +51,19 @@ export class Layout {
   readonly #members: ReadonlyMap<string, Member>;
   readonly #partitions = new Map<string, Uint16Array>();
 
-  constructor(self: string, inputs: Inputs, table: readonly Replicas[]) {
+  constructor(self: string, inputs: Inputs, ranked: readonly Replicas[]) {
+    // A newcomer is cold and busy copying, so it is first only where no replica has been filled.
+    const newcomers = new Set(inputs.holders.flatMap(({ instance, filled }) => (filled ? [] : instance)));
+    const lateness = ({ instance }: Member): number => Number(newcomers.has(instance));
+    const orders = new Map(
+      Array.from(new Set(ranked), (each) => [each, each.toSorted((a, b) => lateness(a) - lateness(b))]),
+    );
+    const table = newcomers.size === 0 ? ranked : ranked.map((each) => orders.get(each) ?? each);
     this.inputs = inputs;
     this.#self = self;
+    this.#ranked = ranked;
     this.#table = table;
-    this.#placed = new Map([...new Set(table)].flat().map((member) => [member.instance, member]));
+    this.#placed = new Map([...orders.keys()].flat().map((member) => [member.instance, member]));
     this.#ownPlaces = new Uint8Array(table.length).map((_, partition) => this.#placeOf(self, partition));
     this.#members = new Map(inputs.members.map((member) => [member.instance, member]));
   }
@@ -61,7 +72,7 @@ export class Layout {
   static *build(inputs: Inputs, partitions: number, previous: Layout): Generator<void, Layout> {
     const { holders, replicas, tableChecksum } = inputs;
     if (previous.isBuilt && tableChecksum === previous.inputs.tableChecksum)
-      return new Layout(previous.#self, inputs, previous.#table);
+      return new Layout(previous.#self, inputs, previous.#ranked);
     const ring = new Ring(DEFAULT_RING, holders, partitions);
     const slice = Math.ceil(SLICE_BIDS / (holders.length + 1));
     const distinct = new Map<string, Replicas>();

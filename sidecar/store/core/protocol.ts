@@ -111,4 +111,4 @@ export type Answer<Of extends Kind> = (reply: Reply<Of> | Failure) => void;
 /** The longest that a call waits for a member that has nothing to wait for itself. */
 export const CALL_TIMEOUT_MS = 2000;
 /** A reply that lists entries stops once it is past this. */
-export const PAGE_BYTES = 256 * 1024;
+export const PAGE_BYTES = 128 * 1024;

@@ -46,6 +46,7 @@ export class Replication {
   #isBuilding = false;
   #incarnation: number | undefined;
   #awakeAtMs: number;
+  #hasFilled = false;
   #ticks = 0;
 
   constructor(options: StoreOptions) {
@@ -64,7 +65,8 @@ export class Replication {
     this.#handlers = this.#makeHandlers();
     this.#awakeAtMs = options.surroundings.nowMs();
     this.shelf.onDamaged = (partition) => this.#doubt(partition);
-    this.catchUp.onComplete = this.lineage.onChange = () => this.remember();
+    this.lineage.onChange = () => this.remember();
+    this.catchUp.onComplete = () => this.#onComplete();
     options.surroundings.after(TICK_MS, () => this.#tick());
   }
 
@@ -194,6 +196,14 @@ export class Replication {
       this.#build();
     };
     context.surroundings.after(0, step);
+  }
+
+  #onComplete(): void {
+    const { layout, instance, surroundings } = this.context;
+    this.remember();
+    if (this.#hasFilled || !layout.isHolder(instance)) return;
+    this.#hasFilled = true;
+    surroundings.after(0, () => surroundings.announceFilled());
   }
 
   #doubt(partition?: number): void {

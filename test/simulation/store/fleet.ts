@@ -112,7 +112,8 @@ export class Fleet {
   whatIsAmiss(): string | undefined {
     const { running, world } = this;
     const unsettled = running.find(
-      (host) => host.isLeaving || !host.core.isLevel || !host.core.lineage.sinceMs,
+      (host) =>
+        host.isLeaving || !host.core.isLevel || !host.sidecar.table.self.filled || !host.core.lineage.sinceMs,
     );
     const amiss =
       disagreement(world.running) ??

@@ -63,6 +63,7 @@ export class Host implements Protocol {
             task();
           }),
         call: (...call) => this.#call(...call),
+        announceFilled: () => sidecar.membership.update({ filled: true }),
         count: (event, amount) => (this.events[event] = (this.events[event] ?? 0) + amount),
         warn: (message) => {
           world.note(sidecar, message);

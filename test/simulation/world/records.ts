@@ -13,6 +13,7 @@ export function memberRecord(fields: Partial<Member> = {}): Member {
     serving: true,
     damped: false,
     draining: false,
+    filled: false,
     replicas: 0,
     zone: null,
     weight: 1,

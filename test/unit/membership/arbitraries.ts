@@ -43,6 +43,7 @@ export const member = fc
     serving: fc.boolean(),
     damped: fc.boolean(),
     draining: fc.boolean(),
+    filled: fc.boolean(),
     replicas: fc.nat(7),
     zone: fc.option(text(letter, 63)),
     weight: fc.double({ min: 0.01, max: 1000, noNaN: true }),

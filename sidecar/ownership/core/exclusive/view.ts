@@ -96,7 +96,7 @@ export function minMembersOf({ seats }: View): number {
 
 /** A seat as placement takes it. It is alive for as long as it is in the view, whatever gossip says. */
 export function memberOf({ instance, address, name, serving, damped, zone, weight, maxLoad }: Seat): Member {
-  const unplaced = { startedAtMs: 0, incarnation: 0, meta: {}, draining: false, replicas: 0 };
+  const unplaced = { startedAtMs: 0, incarnation: 0, meta: {}, draining: false, filled: false, replicas: 0 };
   const placed = { name, serving, damped, zone, weight, maxLoad, rings: [DEFAULT_RING] };
   return { instance, address, state: 'alive', ...placed, ...unplaced };
 }
