@@ -119,7 +119,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   const ownership = await createOwnership({ spec, membership, placement, links, ledger, metrics, log });
   const { exclusivity } = ownership;
   observePlacement(placement, membership, metrics);
-  const store = new Store({ settings, membership, links, metrics, log });
+  const store = new Store({ settings, membership, placement, links, metrics, log });
   reportStatus({ links, membership, statistics, keys, spec, exclusivity, store });
 
   const appAddress = settings.app === undefined ? undefined : addressOfUrl(settings.app);

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cpuUs, memoryMiB, printTable, quantile, seconds, stop, until, type Rig } from '../rig.ts';
+import { cpuUs, memoryMiB, printTable, quantile, spread, stop, until, type Rig } from '../rig.ts';
 import { fill, keyAt, redis, ringside, timeEach, untilFilled, type System } from './systems.ts';
 
 const KEYS = 100_000;
+const TRIALS = 5;
 /** Longer than anti-entropy's period. */
 const IDLE_MS = 21_000;
 
@@ -45,7 +46,8 @@ async function replaceOne(
     store[index % 2 ? 'get' : 'increment'](keyAt((index * 7919) % (index % 2 ? keys : 1000)));
   await stop(goes.process, 'SIGTERM');
   await untilFilled(stays, 2);
-  await timeEach(ports, exchangeAt, (sent) => sent >= 3000);
+  // As long as `latency` gives the compiler.
+  await timeEach(ports, exchangeAt, (sent) => sent >= 12_000);
 
   const startedAtMs = performance.now();
   const newcomer = rig.sidecar({ ...store.flags, name: 'm3' });
@@ -63,13 +65,20 @@ async function replaceOne(
 }
 
 export async function copying(rig: Rig): Promise<void> {
-  const store = await ringside(rig);
-  await fill(store, 0, KEYS);
-  const { tookMs, samples } = await replaceOne(rig, store, KEYS);
+  const timesMs: number[] = [];
+  const samples: number[] = [];
+  for (let trial = 0; trial < TRIALS; trial++) {
+    const store = await ringside(rig);
+    await fill(store, 0, KEYS);
+    const replaced = await replaceOne(rig, store, KEYS);
+    timesMs.push(replaced.tookMs);
+    samples.push(...replaced.samples);
+    await rig.stopAll();
+  }
   const latencies = [0.5, 0.99].map((share) => `${quantile(samples, share).toFixed(1)} ms`);
   printTable(
-    ['100,000 keys to a new member', 'Requests meanwhile, p50', 'p99'],
-    [[seconds(tookMs), ...latencies]],
+    ['100,000 keys to a new member, median', 'Worst', 'Requests meanwhile, p50', 'p99'],
+    [[...spread(timesMs), ...latencies]],
   );
 }
 

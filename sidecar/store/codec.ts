@@ -97,7 +97,7 @@ function shapesFor(partitions: number): Shapes {
     },
     check: { request: struct({ layout: count, digest: double }), reply: struct({ differs: flag }) },
     survey: {
-      request: struct({ layout: count, digests: list(double), isFirmOnly: flag }),
+      request: struct({ layout: count, digests: list(double), isFirmOnly: flag, wantsStandings: flag }),
       reply: struct({
         partitions: list(partition),
         digests: list(double),

@@ -1,6 +1,7 @@
 import type { Settings } from '../config/load.ts';
 import { Problem } from '../errors/problem.ts';
 import type { Membership } from '../membership/membership.ts';
+import type { Placement } from '../placement/placement.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Tally } from '../telemetry/metrics.ts';
 import type { Links } from '../transport/links.ts';
@@ -29,6 +30,7 @@ export interface OpenStoreOptions {
   /** Of the data file, if there is to be one. */
   path: string | undefined;
   membership: Membership;
+  placement: Placement;
   links: Links;
   events: Tally;
   log: Logger;
@@ -50,14 +52,8 @@ export class OpenStore {
     this.#codec = codec;
   }
 
-  static async open({
-    settings,
-    path,
-    membership,
-    links,
-    events,
-    log,
-  }: OpenStoreOptions): Promise<OpenStore> {
+  static async open(options: OpenStoreOptions): Promise<OpenStore> {
+    const { settings, path, membership, links, events, log } = options;
     const { store, placement } = settings.spec;
     const codec = new Codec(placement.partitions);
     const calls = new PeerCalls(links, membership, codec);
@@ -66,6 +62,7 @@ export class OpenStore {
       wallMs: () => Date.now(),
       after: (delayMs, task) => (delayMs === 0 ? setImmediate(task) : setTimeout(task, delayMs).unref()),
       call: (to, kind, request, timeoutMs, answer) => calls.call(to, kind, request, timeoutMs, answer),
+      defaultRing: () => options.placement.defaultRing,
       announceFilled: () => membership.update({ filled: true }),
       count: (event, amount) => events.add(event, amount),
       warn: (message) => log.error(message),

@@ -7,6 +7,7 @@ import { Problem } from '../errors/problem.ts';
 import { messageOf } from '../errors/user-error.ts';
 import { isLive } from '../membership/core/member.ts';
 import type { Membership } from '../membership/membership.ts';
+import type { Placement } from '../placement/placement.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Metrics, Tally } from '../telemetry/metrics.ts';
 import { answerCalls } from '../transport/calls.ts';
@@ -23,6 +24,7 @@ const REOPEN_MS = 5000;
 export interface StoreOptions {
   settings: Settings;
   membership: Membership;
+  placement: Placement;
   links: Links;
   metrics: Metrics;
   log: Logger;

@@ -44,6 +44,7 @@ export class CatchUp {
   /** Pulls take turns, since the second source mostly has what the first has just sent. */
   #pulls: (() => void)[] = [];
   #behind = Infinity;
+  #wantsStandings = true;
   #checks = 0;
 
   constructor(parts: Parts) {
@@ -70,6 +71,7 @@ export class CatchUp {
     this.#sessions = new Map(peers.map((peer) => [peer.instance, { peer, ...fresh }]));
     this.#pulls = [];
     this.#behind = peers.length;
+    this.#wantsStandings = !this.#parts.lineage.isAllWhole;
     this.hindrance = undefined;
     if (peers.length === 0) this.#complete();
     else for (const session of this.#sessions.values()) this.#survey(session, false);
@@ -110,7 +112,12 @@ export class CatchUp {
     session.isBusy = true;
     session.isWanted = false;
     const digests = sharedDigests(context, shelf.inventory, peer.instance, GROUPS, isFirmOnly);
-    const request = { layout: context.layout.inputs.checksum, digests, isFirmOnly };
+    const request = {
+      layout: context.layout.inputs.checksum,
+      digests,
+      isFirmOnly,
+      wantsStandings: this.#wantsStandings,
+    };
     context.call(peer, 'survey', request, CALL_TIMEOUT_MS, (reply) => {
       if (this.#isStale(session)) return;
       if (reply instanceof Failure) return this.#retry(session, `${peer.name} ${reply.reason}`);

@@ -1,9 +1,11 @@
 import type { StoreSettings } from '../../config/store.ts';
 import type { Member, Peer } from '../../membership/core/member.ts';
+import type { Ring } from '../../placement/ring.ts';
 import type { Engine } from './engine.ts';
 import type { StoreEvent } from './events.ts';
 import { Layout, inputsOf } from './layout.ts';
 import { Failure, type Answer, type Kind, type Request } from './protocol.ts';
+import { EMPTY_TABLE } from './table.ts';
 
 /** The effects that the core may ask for, and its clocks. Neither `after` nor `call` calls back at once. */
 export interface Surroundings {
@@ -19,6 +21,8 @@ export interface Surroundings {
     timeoutMs: number,
     answer: Answer<Of>,
   ): void;
+  /** As placement has it. Its members are mostly the store's too, and then the auction is held once. */
+  defaultRing(): Ring;
   /** Sets `filled` in this member's record. */
   announceFilled(): void;
   count(event: StoreEvent, amount: number): void;
@@ -55,7 +59,7 @@ export class Context {
     this.budgetBytes = options.budgetBytes;
     this.engine = options.engine;
     this.surroundings = options.surroundings;
-    this.layout = new Layout(options.instance, inputsOf([]), []);
+    this.layout = new Layout(options.instance, inputsOf([]), EMPTY_TABLE);
     this.#receive = receive;
   }
 

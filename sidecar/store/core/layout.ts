@@ -2,10 +2,8 @@ import { DEFAULT_RING } from '../../config/fields.ts';
 import { isLive, type Member } from '../../membership/core/member.ts';
 import { isLiveOn } from '../../placement/eligibility.ts';
 import { hashText } from '../../placement/hash.ts';
-import { Ring } from '../../placement/ring.ts';
-
-/** How many bids are compared before other work gets a turn. */
-const SLICE_BIDS = 2048;
+import type { Ring } from '../../placement/ring.ts';
+import { buildTable, type Table } from './table.ts';
 
 type Replicas = readonly Member[];
 
@@ -42,55 +40,40 @@ export function inputsOf(everyone: readonly Member[]): Inputs {
 export class Layout {
   readonly inputs: Inputs;
   readonly #self: string;
-  /** In the order of their bids. */
-  readonly #ranked: readonly Replicas[];
-  readonly #table: readonly Replicas[];
-  /** The records in the table, which may be older than those of `inputs`. */
-  readonly #placed: ReadonlyMap<string, Member>;
-  readonly #ownPlaces: Uint8Array;
+  readonly #table: Table;
+  /** The table's lists, each in the order that is in force. */
+  readonly #lists: readonly Replicas[];
+  /** This member's place in each, or -1. */
+  readonly #ownPlaces: Int8Array;
   readonly #members: ReadonlyMap<string, Member>;
-  readonly #partitions = new Map<string, Uint16Array>();
 
-  constructor(self: string, inputs: Inputs, ranked: readonly Replicas[]) {
-    // A newcomer is cold and busy copying, so it is first only where no replica has been filled.
+  /** `self` is this member's instance. */
+  constructor(self: string, inputs: Inputs, table: Table) {
+    // A newcomer is cold and busy copying, so it comes last: it leads no write, and no read waits for it.
     const newcomers = new Set(inputs.holders.flatMap(({ instance, filled }) => (filled ? [] : instance)));
     const lateness = ({ instance }: Member): number => Number(newcomers.has(instance));
-    const orders = new Map(
-      Array.from(new Set(ranked), (each) => [each, each.toSorted((a, b) => lateness(a) - lateness(b))]),
-    );
-    const table = newcomers.size === 0 ? ranked : ranked.map((each) => orders.get(each) ?? each);
+    const reorder = (list: Replicas): Replicas =>
+      list.some(lateness) ? list.toSorted((a, b) => lateness(a) - lateness(b)) : list;
     this.inputs = inputs;
     this.#self = self;
-    this.#ranked = ranked;
     this.#table = table;
-    this.#placed = new Map([...orders.keys()].flat().map((member) => [member.instance, member]));
-    this.#ownPlaces = new Uint8Array(table.length).map((_, partition) => this.#placeOf(self, partition));
+    this.#lists = table.lists.map(reorder);
+    this.#ownPlaces = Int8Array.from(this.#lists, (list) =>
+      list.findIndex(({ instance }) => instance === self),
+    );
     this.#members = new Map(inputs.members.map((member) => [member.instance, member]));
   }
 
-  /** Pauses often, since a table for hundreds of members takes a good part of a second. */
-  static *build(inputs: Inputs, partitions: number, previous: Layout): Generator<void, Layout> {
-    const { holders, replicas, tableChecksum } = inputs;
-    if (previous.isBuilt && tableChecksum === previous.inputs.tableChecksum)
-      return new Layout(previous.#self, inputs, previous.#ranked);
-    const ring = new Ring(DEFAULT_RING, holders, partitions);
-    const slice = Math.ceil(SLICE_BIDS / (holders.length + 1));
-    const distinct = new Map<string, Replicas>();
-    const table: Replicas[] = [];
-    for (let partition = 0; partition < partitions; partition++) {
-      const indexes = ring.replicaIndexesOf(partition, replicas);
-      const name = String.fromCharCode(...indexes);
-      const chosen = distinct.get(name) ?? indexes.flatMap((index) => holders[index] ?? []);
-      distinct.set(name, chosen);
-      table.push(chosen);
-      if (table.length % slice === 0) yield;
-    }
-    return new Layout(previous.#self, inputs, table);
+  /** The layout that follows this one. It pauses as `buildTable` does. `ring` lends its bids, if they fit. */
+  *next(inputs: Inputs, ring: Ring): Generator<void, Layout> {
+    const isSame = this.isBuilt && inputs.tableChecksum === this.inputs.tableChecksum;
+    const table = isSame ? this.#table : yield* buildTable(ring.withMembers(inputs.holders), inputs.replicas);
+    return new Layout(this.#self, inputs, table);
   }
 
   /** False for the empty one with which a member starts. */
   get isBuilt(): boolean {
-    return this.#table.length > 0;
+    return this.#table.lists.length > 0;
   }
 
   /** How many replicas each partition has. */
@@ -108,39 +91,25 @@ export class Layout {
 
   /** The first is the one through which writes go. */
   replicasOf(partition: number): Replicas {
-    return this.#table[partition] ?? [];
+    return this.#lists[this.#table.listIndexes[partition] ?? 0] ?? [];
   }
 
-  /** Of the member that this layout was built at. */
+  /** Whether this member is the partition's first replica. */
   isFirst(partition: number): boolean {
-    return this.#ownPlaces[partition] === 1;
+    return this.#ownPlaces[this.#table.listIndexes[partition] ?? 0] === 0;
   }
 
-  /** Likewise. */
+  /** Whether it is any of them. */
   isOwn(partition: number): boolean {
-    return (this.#ownPlaces[partition] ?? 0) > 0;
+    return (this.#ownPlaces[this.#table.listIndexes[partition] ?? 0] ?? -1) >= 0;
   }
 
   isReplica(instance: string, partition: number): boolean {
-    return this.#placeOf(instance, partition) > 0;
+    return this.replicasOf(partition).some((replica) => replica.instance === instance);
   }
 
   /** In rising order. */
   partitionsOf(instance: string): Uint16Array {
-    let partitions = this.#partitions.get(instance);
-    if (!partitions) {
-      const found: number[] = [];
-      for (let partition = 0; partition < this.#table.length; partition++)
-        if (this.isReplica(instance, partition)) found.push(partition);
-      this.#partitions.set(instance, (partitions = Uint16Array.from(found)));
-    }
-    return partitions;
-  }
-
-  /** From 1, or 0 for none. */
-  #placeOf(instance: string, partition: number): number {
-    const replicas = this.replicasOf(partition);
-    const member = this.#placed.get(instance);
-    return member ? replicas.indexOf(member) + 1 : 0;
+    return this.#table.partitions.get(instance) ?? new Uint16Array();
   }
 }

@@ -50,10 +50,15 @@ export class Lineage {
     return this.#standings[partition] === Standing.whole;
   }
 
-  /** With one standing for each of that member's partitions. */
-  heritageFor(instance: string): Heritage {
+  get isAllWhole(): boolean {
+    const { layout, instance } = this.#context;
+    return layout.partitionsOf(instance).every((partition) => this.isWhole(partition));
+  }
+
+  /** With one standing for each of `partitions`. */
+  heritageOf(partitions: Iterable<number>): Heritage {
     let standings: Bytes = '';
-    for (const partition of this.#context.layout.partitionsOf(instance))
+    for (const partition of partitions)
       standings += String.fromCharCode(this.#standings[partition] ?? Standing.none);
     return { sinceMs: this.sinceMs, lostAtMs: this.#lostAtMs, standings };
   }
@@ -70,7 +75,7 @@ export class Lineage {
   /** To be called once the entries that were offered with it are here. */
   inherit({ sinceMs, lostAtMs, standings }: Heritage): void {
     const { layout, instance } = this.#context;
-    if (sinceMs !== this.sinceMs) return;
+    if (sinceMs !== this.sinceMs || standings === '') return;
     this.#lostAtMs = Math.max(this.#lostAtMs, lostAtMs);
     layout.partitionsOf(instance).forEach((partition, index) => {
       this.#standings[partition] = Math.max(

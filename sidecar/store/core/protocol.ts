@@ -62,7 +62,7 @@ export interface Calls {
   };
   /** Digests of groups of partitions, answered with those of the partitions in each group that differs. */
   survey: {
-    request: { layout: number; digests: number[]; isFirmOnly: boolean };
+    request: { layout: number; digests: number[]; isFirmOnly: boolean; wantsStandings: boolean };
     reply: { partitions: number[]; digests: number[]; sinceMs: number; lostAtMs: number; standings: Bytes };
   };
   /** The entries that the asker lacks. `stoppedAt` is the first id that was not looked at. */

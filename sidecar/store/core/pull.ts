@@ -8,6 +8,7 @@ import type { Shelf } from './shelf.ts';
 
 const MAX_RANGES = 256;
 const MAX_FINGERPRINTS = 4096;
+const MAX_REST_MS = 10;
 
 export type PullOutcome = 'done' | 'full' | 'failed';
 
@@ -40,6 +41,7 @@ export class Pull {
     const context = this.#context;
     const ranges = this.#nextRanges();
     if (ranges.length === 0) return done('done');
+    const askedAtMs = context.surroundings.nowMs();
     context.call(
       this.#source,
       'pull',
@@ -51,8 +53,10 @@ export class Pull {
         if (!this.#take(ranges, reply)) return done('full');
         context.engine.flush((fault) => {
           if (this.#isStale) return;
-          if (fault === undefined) this.run(done);
-          else done('full');
+          if (fault !== undefined) return done('full');
+          // A page takes longer when either end is busy, and the rest grows with it.
+          const restMs = Math.min(MAX_REST_MS, context.surroundings.nowMs() - askedAtMs);
+          context.surroundings.after(restMs, () => this.#isStale || this.run(done));
         });
       },
     );

@@ -10,7 +10,7 @@ import { answerGather } from './gather.ts';
 import { Handover } from './handover.ts';
 import { Hints } from './hints.ts';
 import type { Id } from './id.ts';
-import { Layout, inputsOf, type Inputs } from './layout.ts';
+import { inputsOf, type Inputs } from './layout.ts';
 import { Lineage } from './lineage.ts';
 import { again, type Failed, type Operation, type Outcome } from './operation.ts';
 import type { Answer, Kind, MemberUsage, Reply, Request } from './protocol.ts';
@@ -23,6 +23,7 @@ import { Submission, type SubmissionOptions } from './submission.ts';
 import { Sweeper } from './sweeper.ts';
 
 const TICK_MS = 500;
+const MAX_REST_MS = 10;
 const REMIND_TICKS = 4;
 const CHECK_TICKS = 20;
 const MEMO_TICKS = 120;
@@ -183,10 +184,16 @@ export class Replication {
     const previous = context.layout;
     this.#isBuilding = this.#inputs?.checksum !== previous.inputs.checksum || !previous.isBuilt;
     if (!this.#inputs || !this.#isBuilding) return;
-    const steps = Layout.build(this.#inputs, context.partitions, previous);
+    const steps = previous.next(this.#inputs, context.surroundings.defaultRing());
+    // Requests wait for the first layout, and for one without a member that has gone. Otherwise they come first.
+    const { members } = this.#inputs;
+    const isGone = ({ instance }: Member): boolean => !members.some((member) => member.instance === instance);
+    const isUrgent = !previous.isBuilt || previous.inputs.holders.some(isGone);
     const step = (): void => {
+      const startedAtMs = context.surroundings.nowMs();
       const { done, value } = steps.next();
-      if (!done) return context.surroundings.after(0, step);
+      const restMs = isUrgent ? 0 : Math.min(MAX_REST_MS, 2 * (context.surroundings.nowMs() - startedAtMs));
+      if (!done) return context.surroundings.after(restMs, step);
       context.layout = value;
       this.filling.onLayout(previous);
       this.handover.onLayout();

@@ -27,7 +27,7 @@ export function answerCheck(
 export function answerSurvey(
   { context, shelf: { inventory }, lineage }: Parts,
   from: string,
-  { digests: theirs, isFirmOnly }: Request<'survey'>,
+  { digests: theirs, isFirmOnly, wantsStandings }: Request<'survey'>,
 ): Reply<'survey'> {
   const { layout } = context;
   const own = sharedDigests(context, inventory, from, GROUPS, isFirmOnly);
@@ -40,7 +40,7 @@ export function answerSurvey(
     partitions.push(partition);
     digests.push(digest);
   }
-  return { partitions, digests, ...lineage.heritageFor(from) };
+  return { partitions, digests, ...lineage.heritageOf(wantsStandings ? layout.partitionsOf(from) : []) };
 }
 
 export function answerPull({ shelf }: Parts, { ranges }: Request<'pull'>): Reply<'pull'> {

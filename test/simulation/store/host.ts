@@ -1,5 +1,6 @@
 /** The counterpart of `sidecar/store/open-store.ts`: the same core and codec, on simulated links and clocks. */
 import { storeSchema } from '../../../sidecar/config/store.ts';
+import { Ring } from '../../../sidecar/placement/ring.ts';
 import { Codec } from '../../../sidecar/store/codec.ts';
 import type { StoreEvent } from '../../../sidecar/store/core/events.ts';
 import { CALL_TIMEOUT_MS, Failure, type Kind } from '../../../sidecar/store/core/protocol.ts';
@@ -63,6 +64,7 @@ export class Host implements Protocol {
             task();
           }),
         call: (...call) => this.#call(...call),
+        defaultRing: () => new Ring('default', [], partitions),
         announceFilled: () => sidecar.membership.update({ filled: true }),
         count: (event, amount) => (this.events[event] = (this.events[event] ?? 0) + amount),
         warn: (message) => {
