@@ -7,7 +7,15 @@ const files = (...names: string[]) => names.map((name) => `test/kubernetes/${nam
 /** These mostly wait, and keep to their own namespaces. */
 const SIDE_BY_SIDE = files('admission', 'cluster-resource', 'conditions', 'stopping');
 /** These change or judge the whole install, and need little CPU. `.ci/kubernetes` gives them a cluster of their own. */
-const OF_THE_INSTALL = files('certificates', 'cli', 'ledger', 'monitoring', 'operator-faults', 'release');
+const OF_THE_INSTALL = files(
+  'certificates',
+  'cli',
+  'ledger',
+  'monitoring',
+  'operator-faults',
+  'release',
+  'store',
+);
 
 const projects = [
   { name: 'side-by-side', include: SIDE_BY_SIDE, maxWorkers: 4 },

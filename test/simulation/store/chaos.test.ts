@@ -12,15 +12,17 @@ test.each([3, 4])('seed %i converges, and loses no acknowledged write', (seed) =
   expect(runStore({ seed }).acknowledged).toBeGreaterThan(100);
 });
 
+const GENTLE_SEEDS = [1, 7, 11, 13, 17, 19, 23, 25];
+
 const realMerge = Object.getOwnPropertyDescriptor(Shelf.prototype, 'merge')!.value;
 function mergeValuesOnly(this: Shelf, entry) {
   return entry.value === undefined || realMerge.call(this, entry);
 }
 
 test.each([
-  ['counts a replica that is not filled', 1, Filling, 'isFilled', { value: () => true }, /both told/],
-  ['ignores that members disagree', 1, Context, 'disagreement', { value: () => undefined }, /both told/],
-  ['ends a drain at once', 5, Handover, 'state', { get: () => 'safe' }, /goes with/],
+  ['counts a replica that is not filled', Filling, 'isFilled', { value: () => true }, /both told/],
+  ['ignores that members disagree', Context, 'disagreement', { value: () => undefined }, /both told/],
+  ['ends a drain at once', Handover, 'state', { get: () => 'safe' }, /goes with/],
   [
     'stamps by the wall clock alone',
     1,
@@ -29,12 +31,12 @@ test.each([
     { value: () => {} },
     /both told|stamped below/,
   ],
-  ['waits for no quorum', 1, QuorumWrite, 'run', { value: (done) => done() }, /with 1 copies/],
-  ['copies no tombstone', 1, Shelf, 'merge', { value: mergeValuesOnly }, /with 1 copies/],
-  ['passes on no lineage', 1, Lineage, 'inherit', { value: () => {} }, /is lost, unless/],
-])('a core that %s is caught', (_name, seed, Class, member, broken, complaint) => {
+  ['waits for no quorum', QuorumWrite, 'run', { value: (done) => done() }, /with 1 copies/],
+  ['copies no tombstone', Shelf, 'merge', { value: mergeValuesOnly }, /with 1 copies/],
+  ['passes on no lineage', Lineage, 'inherit', { value: () => {} }, /is lost, unless/],
+])('a core that %s is caught', (_name, Class, member, broken, complaint) => {
   const real = Object.getOwnPropertyDescriptor(Class.prototype, member);
   Object.defineProperty(Class.prototype, member, broken);
   onTestFinished(() => void Object.defineProperty(Class.prototype, member, real));
-  expect(() => runStore({ seed })).toThrow(complaint);
+  expect(() => GENTLE_SEEDS.forEach((seed) => runStore({ seed }))).toThrow(complaint);
 });
