@@ -1,5 +1,6 @@
 import type { Settings } from '../config/load.ts';
 import { Problem } from '../errors/problem.ts';
+import type { Member } from '../membership/core/member.ts';
 import type { Membership } from '../membership/membership.ts';
 import type { Placement } from '../placement/placement.ts';
 import type { Logger } from '../telemetry/logger.ts';
@@ -8,9 +9,10 @@ import type { Links } from '../transport/links.ts';
 import { Codec } from './codec.ts';
 import type { Replies } from './core/ask-everyone.ts';
 import type { Surroundings } from './core/context.ts';
-import { idOf, type Id } from './core/id.ts';
+import { unpackEntry, type Entry } from './core/entry.ts';
+import { idOf, partitionIn, type Id } from './core/id.ts';
 import type { Done, Failed, Operation, Outcome } from './core/operation.ts';
-import { Failure, type Quorums, type Request } from './core/protocol.ts';
+import { Failure, type Quorums, type Reply, type Request } from './core/protocol.ts';
 import { Replication } from './core/replication.ts';
 import type { ScanOptions, ScanPage } from './core/scan.ts';
 import type { SubmissionOptions } from './core/submission.ts';
@@ -119,6 +121,25 @@ export class OpenStore {
     return this.#track((done) => this.core.surveyUsage(request, timeoutMs, done));
   }
 
+  /** What each replica has of one entry, for a caller that can tell a sound copy from one that is not. */
+  copiesOf(id: Id, timeoutMs: number): Promise<(Entry | Failure | undefined)[]> {
+    const { context } = this.core;
+    const ask = async (replica: Member): Promise<Entry | Failure | undefined> => {
+      const reply = await new Promise<Reply<'read'> | Failure>((resolve) =>
+        context.call(replica, 'read', { id }, timeoutMs, resolve),
+      );
+      if (reply instanceof Failure) return reply;
+      return reply.entry === undefined ? undefined : unpackEntry(reply.entry);
+    };
+    return Promise.all(context.layout.replicasOf(partitionIn(id)).map(ask));
+  }
+
+  /** Counts `work` as one call, so that a member that is stopping waits for it also between its steps. */
+  hold<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.inFlight++;
+    return work().finally(() => this.#onAnswered());
+  }
+
   /** A call from the member with that instance. */
   answer(from: string, message: Buffer, reply: (message: Uint8Array) => void): void {
     const codec = this.#codec;
@@ -148,14 +169,18 @@ export class OpenStore {
     while (!this.core.context.layout.isBuilt) await new Promise(setImmediate);
   }
 
+  #onAnswered(): void {
+    this.inFlight--;
+    this.lastAtMs = performance.now();
+  }
+
   #track<Result>(start: (done: (result: Result) => void) => void): Promise<Result> {
     return new Promise((resolve) => {
       if (this.inFlight >= MAX_CALLS)
         throw new Problem('overloaded', `This member has ${MAX_CALLS} calls of the store in flight.`);
       this.inFlight++;
       start((result) => {
-        this.inFlight--;
-        this.lastAtMs = performance.now();
+        this.#onAnswered();
         resolve(result);
       });
     });

@@ -1,8 +1,7 @@
 import type { Preconditions } from '../../config/entity-tags.ts';
 import { Problem } from '../../errors/problem.ts';
 import type { Bytes } from '../../store/core/bytes.ts';
-import { unpackEntry, type Entry } from '../../store/core/entry.ts';
-import { partitionIn, type Id } from '../../store/core/id.ts';
+import type { Id } from '../../store/core/id.ts';
 import type { Done, Failed, Operation } from '../../store/core/operation.ts';
 import { Failure } from '../../store/core/protocol.ts';
 import type { CallOptions, OpenStore } from '../../store/open-store.ts';
@@ -88,7 +87,7 @@ export class Entries {
       (await (from === 'first' ? this.try(get) : this.#store.perform(get, options))) ?? {};
     if (value === undefined || isSound(value)) return { version, value, isDamaged: false };
 
-    const answers = await this.#copiesOf(id);
+    const answers = await this.#store.copiesOf(id, this.#options.timeoutMs);
     const copies = answers.flatMap((answer) => (answer instanceof Failure ? [] : (answer ?? [])));
     const sound = copies.find((copy) => copy.version === version && isSound(copy.value ?? value))?.value;
     if (sound !== undefined) {
@@ -103,20 +102,5 @@ export class Entries {
     const silent = answers.find((answer) => answer instanceof Failure);
     if (silent) throw new Problem('no_quorum', `A copy is corrupt, and another replica ${silent.reason}.`);
     return { version, value: undefined, isDamaged: true };
-  }
-
-  #copiesOf(id: Id): Promise<(Entry | Failure | undefined)[]> {
-    const { context } = this.#store.core;
-    return Promise.all(
-      context.layout.replicasOf(partitionIn(id)).map(
-        (replica) =>
-          new Promise<Entry | Failure | undefined>((resolve) =>
-            context.call(replica, 'read', { id }, this.#options.timeoutMs, (reply) => {
-              if (reply instanceof Failure) resolve(reply);
-              else resolve(reply.entry === undefined ? undefined : unpackEntry(reply.entry));
-            }),
-          ),
-      ),
-    );
   }
 }

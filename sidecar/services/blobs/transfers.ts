@@ -137,13 +137,7 @@ export class Transfers {
     if (this.calls >= MAX_CALLS)
       throw new Problem('overloaded', `This member has ${MAX_CALLS} blob calls in progress.`);
     this.calls++;
-    // A member that is stopping waits for this, also while the store has nothing to do for a slow caller.
-    store.inFlight++;
-    return work().finally(() => {
-      this.calls--;
-      store.inFlight--;
-      store.lastAtMs = performance.now();
-    });
+    return store.hold(work).finally(() => this.calls--);
   }
 
   async #stream<Result>(work: () => Promise<Result>): Promise<Result> {

@@ -1,4 +1,4 @@
-/** One member's part in the replicated store. docs/architecture.md explains how its parts fit. */
+/** One member's part in the replicated store. docs/store.md says how it works. */
 import type { Member } from '../../membership/core/member.ts';
 import { Absences } from './absences.ts';
 import { askEveryone, type Replies } from './ask-everyone.ts';
