@@ -65,6 +65,7 @@ test("a pod's volume keeps its data through a restart of its sidecar", async () 
   await namespace.apply(workload('Deployment', 'disk', 1, options));
   await expectConverged(namespace, 'disk', 1);
   const [name] = await namespace.pods('disk');
+  await namespace.kubectl('wait', `pod/${name}`, '--for=condition=Ready', '--timeout=60s');
   const fetchText = (init: object) =>
     namespace.evaluate(
       name,
