@@ -5,7 +5,7 @@ import { section, text } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { checkKey } from '../../proxy/key.ts';
 import type { Bytes } from '../../store/core/bytes.ts';
-import type { Id } from '../../store/core/id.ts';
+import { keyIn, type Id } from '../../store/core/id.ts';
 import { MAX_VALUE_BYTES } from '../../store/core/limits.ts';
 import type { Operation, Outcome } from '../../store/core/operation.ts';
 import { problemOf } from '../../store/problem-of.ts';
@@ -86,15 +86,15 @@ export function operationOf(item: Item, idOf: (key: string) => Id): Operation {
   }
 }
 
-export function resultOf(item: Item, outcome: Outcome): Result {
-  if (outcome.status !== 'done') return failureOf(item, problemOf(outcome));
-  if (item.op === 'increment') return { status: 200, ...counterView(outcome) };
+export function resultOf(operation: Operation, outcome: Outcome): Result {
+  if (outcome.status !== 'done') return failureOf(operation, problemOf(outcome));
+  if (operation.op === 'increment') return { status: 200, ...counterView(outcome) };
   if (outcome.value !== undefined) return { status: 200, ...valueView(outcome) };
-  if (item.op === 'get') return failureOf(item, noEntry(item.key));
-  return item.op === 'delete' ? { status: 204 } : { status: 204, version: outcome.version };
+  if (operation.op === 'get') return failureOf(operation, noEntry(keyIn(operation.id)));
+  return operation.op === 'delete' ? { status: 204 } : { status: 204, version: outcome.version };
 }
 
-export function failureOf({ op }: Item, problem: Problem): Result {
+export function failureOf({ op }: Pick<Item, 'op'>, problem: Problem): Result {
   return { ...problem.toBody(op === 'get' ? undefined : 'no') };
 }
 

@@ -65,7 +65,7 @@ class Batch {
   readonly #options: CallOptions;
   readonly #dueMs: number;
   readonly #results: Result[] = [];
-  #slice: { index: number; item: Item; operation: Operation }[] = [];
+  #slice: { index: number; operation: Operation }[] = [];
   #sliceBytes = 0;
   #answeredBytes = 0;
 
@@ -76,8 +76,10 @@ class Batch {
     this.#dueMs = performance.now() + options.timeoutMs;
   }
 
-  async run(items: readonly Item[]): Promise<Result[]> {
-    for (const item of items) {
+  /** It empties `items`. What stays alive while copies are made is most of the garbage collector's work. */
+  async run(items: Item[]): Promise<Result[]> {
+    items.reverse();
+    for (let item = items.pop(); item; item = items.pop()) {
       this.#add(item);
       if (this.#slice.length === MAX_OPERATIONS || this.#sliceBytes > MAX_SUBMITTED_BYTES)
         await this.#submit();
@@ -92,7 +94,7 @@ class Batch {
       if (this.#answeredBytes > MAX_ANSWERED_BYTES && (item.op === 'get' || item.op === 'swap'))
         throw new Problem('too_large', `This batch has read over ${MAX_ANSWERED_BYTES} bytes already.`);
       const operation = operationOf(item, this.#idOf);
-      this.#slice.push({ index, item, operation });
+      this.#slice.push({ index, operation });
       if ('value' in operation) this.#sliceBytes += operation.value.length;
     } catch (error) {
       this.#fail(index, item, error);
@@ -113,17 +115,17 @@ class Batch {
       );
       outcomes.forEach((outcome, at) => {
         const step = slice[at];
-        if (step) this.#results[step.index] = resultOf(step.item, outcome);
+        if (step) this.#results[step.index] = resultOf(step.operation, outcome);
         if (outcome.status === 'done') this.#answeredBytes += outcome.value?.length ?? 0;
       });
     } catch (error) {
-      for (const { index, item } of slice) this.#fail(index, item, error);
+      for (const { index, operation } of slice) this.#fail(index, operation, error);
     }
   }
 
   readonly #idOf = (key: string): string => this.#store.idOf(this.#space, key);
 
-  #fail(index: number, item: Item, error: unknown): void {
+  #fail(index: number, item: Pick<Item, 'op'>, error: unknown): void {
     if (!(error instanceof Problem)) throw error;
     this.#results[index] = failureOf(item, error);
   }

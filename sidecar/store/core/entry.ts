@@ -101,7 +101,7 @@ export function isNewer(entry: Entry, than: Entry | undefined): boolean {
 export function fingerprintOf({ id, version, writer, packed }: Entry): number {
   let high = writer | 0;
   let low = version | 0;
-  for (let at = 0; at < id.length; at++) {
+  for (let at = 0, end = id.length; at < end; at++) {
     const byte = packed.charCodeAt(at);
     high = Math.imul(high ^ byte, 0x01000193);
     low = Math.imul(low ^ byte, 0x5bd1e995);

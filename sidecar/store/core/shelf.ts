@@ -107,7 +107,8 @@ export class Shelf {
     const partition = partitionIn(entry.id);
     this.clock.observe(entry.version);
     this.inventory.count(entry, this.#costOf(entry), 1);
-    this.dueAtMs[partition] = Math.min(this.dueAtMs[partition] ?? Infinity, this.dueOf(entry));
+    const dueAtMs = this.dueOf(entry);
+    if (dueAtMs < Infinity) this.dueAtMs[partition] = Math.min(this.dueAtMs[partition] ?? Infinity, dueAtMs);
     if (entry.isEvictable) this.#order.add(entry);
   }
 

@@ -12,6 +12,9 @@ export class MemoryEngine implements Engine {
   readonly fault = undefined;
   onCorrupt = (): void => {};
   readonly #partitions: (Packed[] | undefined)[];
+  /** A put mostly follows a get of the same id, and then need not search again. */
+  #lastId: Id | undefined;
+  #lastAt = 0;
 
   constructor(partitions: number) {
     this.#partitions = Array.from({ length: partitions }, () => undefined);
@@ -24,12 +27,15 @@ export class MemoryEngine implements Engine {
   get(id: Id): Packed | undefined {
     const entries = this.#partitions[partitionIn(id)] ?? [];
     const at = search(entries, id);
+    this.#lastId = id;
+    this.#lastAt = at;
     return at < 0 ? undefined : entries[at];
   }
 
   put(id: Id, packed: Packed): void {
     const entries = (this.#partitions[partitionIn(id)] ??= []);
-    const at = search(entries, id);
+    const at = id === this.#lastId ? this.#lastAt : search(entries, id);
+    this.#lastId = undefined;
     if (at < 0) entries.splice(~at, 0, packed);
     else entries[at] = packed;
   }
@@ -37,6 +43,7 @@ export class MemoryEngine implements Engine {
   remove(id: Id): void {
     const entries = this.#partitions[partitionIn(id)] ?? [];
     const at = search(entries, id);
+    this.#lastId = undefined;
     if (at >= 0) entries.splice(at, 1);
     if (entries.length === 0) this.#partitions[partitionIn(id)] = undefined;
   }
