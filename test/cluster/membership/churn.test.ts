@@ -24,6 +24,9 @@ function recordOf(name, address) {
   const attributes = {
     serving: false,
     damped: false,
+    draining: false,
+    filled: false,
+    replicas: 0,
     zone: null,
     weight: 1,
     maxLoad: 1.1,
