@@ -26,7 +26,12 @@ async function run(flags: Record<string, string>): Promise<void> {
   const sidecar = await createSidecar(settings, log);
   await sidecar.start();
   letHeapGrow(() => sidecar.store.isInUse);
-  log.info({ signal: await signalled }, 'leaving');
+  const { signal, error } = await Promise.race([
+    signalled.then((name) => ({ signal: name, error: undefined })),
+    sidecar.store.broken.then((cause) => ({ signal: undefined, error: cause })),
+  ]);
+  log.info({ signal }, 'leaving');
   await sidecar.stop();
+  if (error) throw error;
   process.exit(0);
 }

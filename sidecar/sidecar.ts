@@ -62,7 +62,7 @@ const FIRST_ROUND_MS = 1000;
 export interface Sidecar {
   metrics: Metrics;
   routes: Routes[];
-  store: Pick<Store, 'isInUse'>;
+  store: Pick<Store, 'isInUse' | 'broken'>;
   start(): Promise<void>;
   /** Drains and leaves. The process should then exit. */
   stop(): Promise<void>;

@@ -127,6 +127,7 @@ function shapesFor(partitions: number): Shapes {
         isDurable: flag,
         fillingPartitions: count,
         lostPartitions: count,
+        sinceMs: double,
         spaces: list(struct({ space: bytes, entries: double, bytes: double })),
       }),
     },

@@ -22,6 +22,8 @@ import { problemOf } from './problem-of.ts';
 
 /** Calls that this member has taken from its callers, and not yet answered. */
 export const MAX_CALLS = 16_384;
+/** The values that those carry. */
+const MAX_BYTES_IN_FLIGHT = 48 * 1024 * 1024;
 
 export interface CallOptions extends Partial<Quorums> {
   timeoutMs: number;
@@ -47,6 +49,7 @@ export class OpenStore {
   lastAtMs = -Infinity;
   readonly #codec: Codec;
   readonly #membership: Membership;
+  #bytesInFlight = 0;
 
   private constructor(core: Replication, codec: Codec, membership: Membership) {
     this.core = core;
@@ -93,15 +96,18 @@ export class OpenStore {
 
   /** Operations on one key are applied in order, and the batch is not atomic. Keep to the limits of `limits.ts`. */
   submit(operations: readonly Operation[], options: CallOptions): Promise<Outcome[]> {
-    return this.#track((done) => this.core.submit(operations, this.#complete(options), done));
+    return this.#track((done) => this.core.submit(operations, this.#complete(options), done), operations);
   }
 
   /** One operation. Rejects with a Problem unless it was done. */
   async perform(operation: Operation, options: CallOptions): Promise<Done> {
-    const outcome = await this.#track<Outcome | undefined>((done) => {
-      if (operation.op === 'get') this.core.get(operation.id, this.#complete(options), done);
-      else this.core.submit([operation], this.#complete(options), ([first]) => done(first));
-    });
+    const outcome = await this.#track<Outcome | undefined>(
+      (done) => {
+        if (operation.op === 'get') this.core.get(operation.id, this.#complete(options), done);
+        else this.core.submit([operation], this.#complete(options), ([first]) => done(first));
+      },
+      [operation],
+    );
     if (outcome?.status === 'done') return outcome;
     throw outcome ? problemOf(outcome) : new Problem('internal', 'The store gave no outcome.');
   }
@@ -174,12 +180,26 @@ export class OpenStore {
     this.lastAtMs = performance.now();
   }
 
-  #track<Result>(start: (done: (result: Result) => void) => void): Promise<Result> {
+  #track<Result>(
+    start: (done: (result: Result) => void) => void,
+    operations: readonly Operation[] = [],
+  ): Promise<Result> {
+    const bytes = operations.reduce(
+      (sum, operation) => sum + ('value' in operation ? operation.value.length : 0),
+      0,
+    );
     return new Promise((resolve) => {
       if (this.inFlight >= MAX_CALLS)
         throw new Problem('overloaded', `This member has ${MAX_CALLS} calls of the store in flight.`);
+      if (this.#bytesInFlight + bytes > MAX_BYTES_IN_FLIGHT)
+        throw new Problem(
+          'overloaded',
+          `This member has ${MAX_BYTES_IN_FLIGHT} bytes of writes to the store in flight.`,
+        );
       this.inFlight++;
+      this.#bytesInFlight += bytes;
       start((result) => {
+        this.#bytesInFlight -= bytes;
         this.#onAnswered();
         resolve(result);
       });

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DEFAULT_RING } from '../config/fields.ts';
 import type { Settings } from '../config/load.ts';
@@ -14,12 +14,18 @@ import { answerCalls } from '../transport/calls.ts';
 import type { MemberStatus } from '../transport/control.ts';
 import type { Links } from '../transport/links.ts';
 import { Topic } from '../transport/topics.ts';
+import { lockFolder } from './folder-lock.ts';
 import type { OpenStore } from './open-store.ts';
 import { observeStore } from './store-metrics.ts';
 
 const DRAIN_POLL_MS = 10;
-/** The least time between two tries to open a data file that failed. */
-const REOPEN_MS = 5000;
+
+/** The ways in which a drain can end with copies that nobody has taken. */
+const SHORTFALLS = {
+  no_successor: { code: 'no_quorum', cause: 'no member is staying' },
+  no_room: { code: 'store_full', cause: 'the others have no room' },
+  waiting: { code: 'timeout', cause: 'store.drainTimeout has passed' },
+} as const;
 
 export interface StoreOptions {
   settings: Settings;
@@ -34,21 +40,22 @@ export interface StoreOptions {
 export class Store {
   /** Spares a caller the promise of `open`. */
   opened: OpenStore | undefined;
+  /** Resolves to the error if the store cannot be opened. Every other member would wait for this one, so it must go. */
+  readonly broken: Promise<unknown>;
   readonly #options: StoreOptions;
   readonly #path: string | undefined;
   readonly #events: Tally;
   #opening: Promise<OpenStore> | undefined;
-  #fault: string | undefined;
+  #onBroken: (error: unknown) => void = () => {};
   #isStarted = false;
   #hasBeenReady = false;
-  #drainDueMs: number | undefined;
 
   constructor(options: StoreOptions) {
     const { settings, membership, links, metrics } = options;
     this.#options = options;
     this.#path = settings.dataDir === undefined ? undefined : join(settings.dataDir, 'store.mdb');
     this.#events = observeStore(metrics, () => this.opened?.core);
-    // The caller's deadline ends a call that this member cannot answer. `#load` has logged why.
+    this.broken = new Promise((resolve) => (this.#onBroken = resolve));
     const openQuietly = (): Promise<OpenStore | undefined> => this.open().catch(() => undefined);
     links.onStream(
       Topic.store,
@@ -58,7 +65,6 @@ export class Store {
       }),
     );
     membership.on('record', (member) => {
-      if (!membership.self.draining) this.#drainDueMs = undefined;
       if (member.replicas > 0 && isLive(member) && settings.rings.includes(DEFAULT_RING)) void openQuietly();
     });
   }
@@ -79,7 +85,7 @@ export class Store {
   get whyNotReady(): string | undefined {
     const core = this.opened?.core;
     if (this.isInUse && !core?.isLevel && !this.#hasBeenReady) {
-      const hindrance = this.#fault ?? core?.catchUp.hindrance;
+      const hindrance = core?.catchUp.hindrance;
       return `it is fetching its copies of the store${hindrance === undefined ? '' : `, and ${hindrance}`}`;
     }
     this.#hasBeenReady ||= this.#options.membership.size > 1;
@@ -100,9 +106,11 @@ export class Store {
     };
   }
 
-  /** Opens a data file that an earlier process left. Throws a UserError. */
+  /** Takes the data folder, and opens a data file that an earlier process left. Throws a UserError. */
   async recover(): Promise<void> {
-    if (this.#path !== undefined && existsSync(this.#path)) await (this.#opening = this.#load());
+    if (this.#path === undefined) return;
+    await lockFolder(dirname(this.#path));
+    if (existsSync(this.#path)) await (this.#opening = this.#load());
   }
 
   /** The member has tried its seeds. Before that it would take every partition for its own, and most for lost. */
@@ -114,50 +122,42 @@ export class Store {
   /** Rejects with a Problem. */
   open(): Promise<OpenStore> {
     return (this.#opening ??= this.#load().catch((error: unknown) => {
-      this.#fault = messageOf(error);
-      this.#options.log.error({ err: error }, 'the store cannot be opened');
-      setTimeout(() => (this.#opening = undefined), REOPEN_MS).unref();
-      throw new Problem('store_full', `The store cannot be opened: ${this.#fault}.`);
+      this.#onBroken(error);
+      throw new Problem('internal', `The store cannot be opened: ${messageOf(error)}.`);
     }));
   }
 
   /** Waits while the member is draining, until others have its copies. Gives the reason if they do not. */
   async handOver(): Promise<Problem | undefined> {
     const { membership, settings } = this.#options;
-    const handover = (await this.#opening?.catch(() => undefined))?.core.handover;
-    if (!handover || !membership.self.draining) return undefined;
-    const dueMs = (this.#drainDueMs ??= performance.now() + settings.spec.store.drainTimeout);
-    while (membership.self.draining && handover.state === 'waiting' && performance.now() < dueMs)
+    const core = (await this.#opening?.catch(() => undefined))?.core;
+    if (!core) return undefined;
+    const dueMs = performance.now() + settings.spec.store.drainTimeout;
+    while (membership.self.draining && core.handover.state === 'waiting' && performance.now() < dueMs)
       await sleep(DRAIN_POLL_MS);
-    if (!membership.self.draining) return undefined;
-    if (handover.state === 'no_room')
-      return new Problem('store_full', "The other members have no room for this one's copies.");
-    if (handover.state !== 'waiting') return undefined;
+    const { state } = core.handover;
+    const { entries, isDurable } = core.usage;
+    if (!membership.self.draining || state === 'safe' || entries === 0) return undefined;
+    // A whole ring may stop, if its data is on disks.
+    if (state === 'no_successor' && isDurable) return undefined;
     return new Problem(
-      'timeout',
-      "The other members did not take this one's copies within store.drainTimeout.",
+      SHORTFALLS[state].code,
+      `This member's copies have not been taken over: ${SHORTFALLS[state].cause}.`,
     );
   }
 
   /** Says so if the member is about to take with it what nobody else may have. */
   reportDeparture(): void {
     if (!this.opened) return;
-    const { handover, usage } = this.opened.core;
-    const { state } = handover;
-    if (state === 'safe' || usage.entries === 0) return;
-    const cause = {
-      no_successor: 'no member is staying',
-      no_room: 'the others have no room',
-      waiting: 'store.drainTimeout has passed',
-    }[state];
+    const {
+      handover: { state },
+      usage: { entries, isDurable },
+    } = this.opened.core;
+    if (state === 'safe' || entries === 0) return;
     const { log } = this.#options;
-    if (usage.isDurable)
-      log.warn({ entries: usage.entries }, `this member's copies stay only in its data folder: ${cause}`);
-    else
-      log.error(
-        { entries: usage.entries },
-        `stored data is lost with this member, unless others have copies: ${cause}`,
-      );
+    const { cause } = SHORTFALLS[state];
+    if (isDurable) log.warn({ entries }, `this member's copies stay only in its data folder: ${cause}`);
+    else log.error({ entries }, `stored data is lost with this member, unless others have copies: ${cause}`);
   }
 
   async close(): Promise<void> {
@@ -167,7 +167,6 @@ export class Store {
   async #load(): Promise<OpenStore> {
     const { OpenStore } = await import('./open-store.ts');
     this.opened = await OpenStore.open({ ...this.#options, path: this.#path, events: this.#events });
-    this.#fault = undefined;
     if (this.#isStarted) this.opened.start();
     return this.opened;
   }

@@ -12,6 +12,17 @@ export async function addReady(cluster: Cluster, flags: Flags = {}): Promise<Mem
   return member;
 }
 
+/** Puts the store in use, and waits until nothing moves any more. */
+export async function settleStore(members: Member[]): Promise<void> {
+  for (const member of [...members, members[0]]) {
+    const isSettled = async () =>
+      (await member.get('/v1/store')).members.every(
+        ({ filled, fillingPartitions }) => filled && fillingPartitions === 0,
+      );
+    await expect.poll(isSettled).toBe(true);
+  }
+}
+
 /** Flags for a member with a data folder that belongs to its name. */
 export function onDisk(cluster: Cluster, name: string): Flags {
   return { name, 'data-dir': join(cluster.folder, name) };

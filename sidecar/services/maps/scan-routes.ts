@@ -115,7 +115,8 @@ async function fillPage(
     );
     for (const entry of page.entries) {
       if (glob && !glob.matches(keyIn(entry.id))) continue;
-      if (entries.length === limit || bytes > PAGE_BYTES) return { entries, next: entry.id };
+      if (entries.length === limit || bytes + entry.value.length > PAGE_BYTES)
+        return { entries, next: entry.id };
       entries.push(entry);
       bytes += entry.value.length;
     }

@@ -12,6 +12,7 @@ import { MAP_SPACES } from './fields.ts';
 const usageSchema = z.object({
   name: z.string(),
   draining: z.boolean(),
+  filled: z.boolean().describe('It has once had all its copies.'),
   engine: z.enum(['memory', 'lmdb']),
   entries: z.int().describe('Copies of values.'),
   tombstones: z.int(),
@@ -60,12 +61,13 @@ export function usageRoutes(store: Store): Routes {
           { prefix: '', after: '', limit: 0 },
           callOptionsOf(raw, {}).timeoutMs,
         );
-        const members = Array.from(replies, ([{ name, draining }, reply]) => {
+        const members = Array.from(replies, ([{ name, draining, filled }, reply]) => {
           if (reply instanceof Failure) return { name, error: `It ${reply.reason}.` };
-          const { isDurable, bytes: usedBytes, spaces: _spaces, ...usage } = reply;
+          const { isDurable, bytes: usedBytes, spaces: _spaces, sinceMs: _sinceMs, ...usage } = reply;
           return {
             name,
             draining,
+            filled,
             engine: isDurable ? ('lmdb' as const) : ('memory' as const),
             usedBytes,
             ...usage,
@@ -73,9 +75,12 @@ export function usageRoutes(store: Store): Routes {
         });
         const sumOf = (field: 'fillingPartitions' | 'lostPartitions'): number =>
           members.reduce((sum, member) => sum + ('engine' in member ? member[field] : 0), 0);
-        const { context, lineage } = opened.core;
+        const { context } = opened.core;
+        const foundings = [...replies.values()].flatMap((reply) =>
+          reply instanceof Failure ? [] : reply.sinceMs || [],
+        );
         return {
-          since: lineage.sinceMs || null,
+          since: foundings.length > 0 ? Math.min(...foundings) : null,
           replicas: context.layout.inputs.replicas,
           copies: context.layout.copies,
           fillingPartitions: sumOf('fillingPartitions'),
@@ -108,7 +113,8 @@ export function usageRoutes(store: Store): Routes {
         const request = { prefix: MAP_SPACES, after, limit: limit + 1 };
         const totals = new Map<Bytes, { entries: number; bytes: number }>();
         const replies = await opened.surveyUsage(request, callOptionsOf(raw, {}).timeoutMs);
-        const { layout } = opened.core.context;
+        const { layout, whyTooFew } = opened.core.context;
+        if (whyTooFew !== undefined) throw new Problem('no_quorum', whyTooFew);
         for (const [{ name, instance }, reply] of replies) {
           if (!layout.isHolder(instance)) continue;
           if (reply instanceof Failure)

@@ -50,6 +50,8 @@ export class Context {
   readonly engine: Engine;
   readonly surroundings: Surroundings;
   layout: Layout;
+  /** The members have changed, and the layout for them is being built. */
+  isLayoutStale = false;
   readonly #receive: Receive;
 
   constructor(options: StoreOptions, receive: Receive) {

@@ -3,10 +3,11 @@ import type { Context } from './context.ts';
 import { isLive, isNewer, makeEntry, type Entry, type Packed } from './entry.ts';
 import { partitionIn, type Id } from './id.ts';
 import type { Lineage } from './lineage.ts';
+import { MAX_SUBMITTED_BYTES } from './limits.ts';
 import {
+  again,
   decide,
   expiryOf,
-  found,
   refused,
   type Content,
   type Done,
@@ -34,6 +35,7 @@ export class Execution {
   readonly #wallMs: number;
   readonly #writer: number;
   #replyBytesLeft: number;
+  #writtenBytes = 0;
 
   constructor(
     parts: { context: Context; shelf: Shelf; lineage: Lineage },
@@ -52,6 +54,15 @@ export class Execution {
 
   /** `own` is what the shelf has under the operation's id. */
   apply(operation: Operation, own: Entry | undefined): Step {
+    // A few bytes can ask for much: a new TTL sends the whole value again.
+    if (this.#writtenBytes > MAX_SUBMITTED_BYTES)
+      return unwritten(again('Earlier operations of the batch took all the time.'));
+    const step = this.#apply(operation, own);
+    for (const { length } of step.entries) this.#writtenBytes += length;
+    return step;
+  }
+
+  #apply(operation: Operation, own: Entry | undefined): Step {
     const latest = this.#latest(operation.id, own);
     const current = isLive(latest, this.#wallMs) ? latest : undefined;
     const receiptId = receiptIdFor(operation);
@@ -86,10 +97,11 @@ export class Execution {
       const untilMs = expiryOf(this.#context.settings.idempotencyTtl, this.#wallMs);
       entries.push(this.#stamp(receiptId, receiptOf(operation.by, outcome, untilMs), receipt));
     }
-    // Deleting is how a full store is mended, so it is never refused.
-    if (operation.op === 'delete' && !current && !this.#shelf.admits(entries, own))
-      return unwritten(found(latest, this.#wallMs));
-    if (operation.op !== 'delete' && !this.#shelf.admits(entries, own)) return unwritten(this.#full());
+    if (!this.#shelf.admits(entries, own)) {
+      if (operation.op !== 'delete') return unwritten(this.#full());
+      // Deleting is how a full store is mended, so it is never refused. A replica may still have what is evicted here.
+      if (!current) return { outcome, entries: [entry.packed] };
+    }
     this.#shelf.replace(own, entry);
     if (entries[1]) this.#shelf.replace(this.#shelf.get(entries[1].id), entries[1]);
     return { outcome, entries: entries.map(({ packed }) => packed) };
@@ -100,27 +112,31 @@ export class Execution {
     return other && isNewer(other, own) ? other : own;
   }
 
-  #stamp(id: Id, { value, type, expiresAtMs, isEvictable }: Content, previous: Entry | undefined): Entry {
+  #stamp(id: Id, content: Content, previous: Entry | undefined): Entry {
+    const { value, type, expiresAtMs } = content;
     const { clock } = this.#shelf;
     if (previous) clock.observe(previous.version);
+    // Whatever a sole tombstone covered has expired by now. Anything else must be outlived.
+    const isCovered = (older: Entry): boolean =>
+      older.value === undefined || older.expiresAtMs <= expiresAtMs;
     const isSole =
-      expiresAtMs !== 0 &&
-      (previous
-        ? previous.isSole && previous.expiresAtMs <= expiresAtMs
-        : this.#lineage.isWhole(partitionIn(id)));
+      (expiresAtMs !== 0 || value === undefined) &&
+      (previous ? previous.isSole && isCovered(previous) : this.#lineage.isWhole(partitionIn(id)));
+    const isEvictable = value === undefined ? isSole : content.isEvictable;
     const version = clock.next(this.#wallMs);
     return makeEntry({ id, version, writer: this.#writer, expiresAtMs, isEvictable, isSole, type, value });
   }
 
   #full(): Outcome {
     const { layout, instance, budgetBytes, engine } = this.#context;
+    const { entries, tombstones } = this.#shelf.inventory;
     const setting = engine.isDurable ? 'store.maxDisk' : 'store.maxMemory';
     const name = layout.member(instance)?.name;
     if (engine.fault !== undefined)
       return refused('store_full', `${name} cannot write its disk: ${engine.fault}.`);
     return refused(
       'store_full',
-      `${name} has no room for it within ${setting}, which is ${budgetBytes} bytes.`,
+      `${name} has no room for it within ${setting}, which is ${budgetBytes} bytes. It has ${entries} entries and ${tombstones} tombstones.`,
     );
   }
 }

@@ -46,6 +46,10 @@ export class Lineage {
     return layout.partitionsOf(instance).filter(isLost).length;
   }
 
+  isMarked(partition: number): boolean {
+    return this.#standings[partition] !== Standing.none;
+  }
+
   isWhole(partition: number): boolean {
     return this.#standings[partition] === Standing.whole;
   }
@@ -107,12 +111,9 @@ export class Lineage {
     return false;
   }
 
-  /** Its copies of the partitions that are not its own are going. */
-  disownOthers(): void {
-    const { layout } = this.#context;
-    this.#standings.set(
-      this.#standings.map((standing, partition) => (layout.isOwn(partition) ? standing : Standing.none)),
-    );
+  /** Its copies of these are going. */
+  disown(partitions: readonly number[]): void {
+    for (const partition of partitions) this.#standings[partition] = Standing.none;
     this.onChange();
   }
 

@@ -85,7 +85,7 @@ export interface Calls {
   /** With the first `limit` spaces that begin with `prefix` and come after `after`. */
   usage: {
     request: { prefix: Bytes; after: Bytes; limit: number };
-    reply: MemberUsage & { spaces: SpaceUsage[] };
+    reply: MemberUsage & { sinceMs: number; spaces: SpaceUsage[] };
   };
 }
 

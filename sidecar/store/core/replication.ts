@@ -44,7 +44,6 @@ export class Replication {
   readonly #absences: Absences;
   readonly #handlers: Handlers;
   #inputs: Inputs | undefined;
-  #isBuilding = false;
   #incarnation: number | undefined;
   #awakeAtMs: number;
   #hasFilled = false;
@@ -66,6 +65,7 @@ export class Replication {
     this.#handlers = this.#makeHandlers();
     this.#awakeAtMs = options.surroundings.nowMs();
     this.shelf.onDamaged = (partition) => this.#doubt(partition);
+    this.shelf.mayForget = () => this.isLevel;
     this.lineage.onChange = () => this.remember();
     this.catchUp.onComplete = () => this.#onComplete();
     options.surroundings.after(TICK_MS, () => this.#tick());
@@ -73,7 +73,7 @@ export class Replication {
 
   /** It has caught up with every member that it knows of. */
   get isLevel(): boolean {
-    return this.catchUp.isComplete && !this.#isBuilding;
+    return this.catchUp.isComplete && !this.context.isLayoutStale;
   }
 
   get usage(): MemberUsage {
@@ -100,7 +100,7 @@ export class Replication {
     if (self.incarnation !== this.#incarnation) this.#doubt();
     this.#incarnation = self.incarnation;
     this.#inputs = inputsOf(members);
-    if (!this.#isBuilding) this.#build();
+    if (!this.context.isLayoutStale) this.#build();
   }
 
   receive<Of extends Kind>(from: string, kind: Of, request: Request<Of>, answer: Answer<Of>): void {
@@ -175,15 +175,15 @@ export class Replication {
       .sort(([a], [b]) => (a < b ? -1 : 1))
       .slice(0, limit)
       .map(([space, usage]) => ({ space, ...usage }));
-    return { ...this.usage, spaces };
+    return { ...this.usage, sinceMs: this.lineage.sinceMs, spaces };
   }
 
   /** The old layout stays in force until the new one is whole. Changes that come meanwhile make one more. */
   #build(): void {
     const { context } = this;
     const previous = context.layout;
-    this.#isBuilding = this.#inputs?.checksum !== previous.inputs.checksum || !previous.isBuilt;
-    if (!this.#inputs || !this.#isBuilding) return;
+    this.context.isLayoutStale = this.#inputs?.checksum !== previous.inputs.checksum || !previous.isBuilt;
+    if (!this.#inputs || !this.context.isLayoutStale) return;
     const steps = previous.next(this.#inputs, context.surroundings.defaultRing());
     // Requests wait for the first layout, and for one without a member that has gone. Otherwise they come first.
     const { members } = this.#inputs;

@@ -17,6 +17,8 @@ export class Shelf {
   readonly dueAtMs: Float64Array;
   /** A copy in that partition has been lost to corruption. */
   onDamaged: (partition: number) => void = () => {};
+  /** Whether old tombstones may go. Not while some member may have older copies that are yet to be taken. */
+  mayForget: () => boolean = () => false;
   readonly #context: Context;
   readonly #engine: Engine;
   readonly #order = new EvictionOrder();
@@ -62,7 +64,8 @@ export class Shelf {
     const { budgetBytes, surroundings } = this.#context;
     const current = this.get(entry.id);
     if (!isNewer(entry, current)) return true;
-    const isForgotten = entry.value === undefined && this.dueOf(entry) <= surroundings.wallMs();
+    const isForgotten =
+      entry.value === undefined && this.dueOf(entry) <= surroundings.wallMs() && this.mayForget();
     if (isForgotten || !this.#fits(this.#costOf(entry), current, budgetBytes)) {
       if (!isForgotten && !entry.isEvictable) return false;
       if (current) this.remove(current);

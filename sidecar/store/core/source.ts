@@ -2,6 +2,7 @@
 import type { Context } from './context.ts';
 import { GROUPS, sharedDigests } from './digests.ts';
 import { fingerprintOf, type Packed } from './entry.ts';
+import type { Handover } from './handover.ts';
 import type { Lineage } from './lineage.ts';
 import { PAGE_BYTES, type Reply, type Request } from './protocol.ts';
 import type { Shelf } from './shelf.ts';
@@ -13,6 +14,7 @@ interface Parts {
   context: Context;
   shelf: Shelf;
   lineage: Lineage;
+  handover: Handover;
 }
 
 export function answerCheck(
@@ -25,7 +27,7 @@ export function answerCheck(
 
 /** It offers the partitions of each group that differs, and all that it has of those that it no longer keeps. */
 export function answerSurvey(
-  { context, shelf: { inventory }, lineage }: Parts,
+  { context, shelf: { inventory }, lineage, handover }: Parts,
   from: string,
   { digests: theirs, isFirmOnly, wantsStandings }: Request<'survey'>,
 ): Reply<'survey'> {
@@ -34,7 +36,7 @@ export function answerSurvey(
   const partitions: number[] = [];
   const digests: number[] = [];
   for (const partition of layout.partitionsOf(from)) {
-    const digest = inventory.digestOf(partition, isFirmOnly);
+    const digest = handover.isUnwanted(partition) ? 0 : inventory.digestOf(partition, isFirmOnly);
     const group = partition % GROUPS;
     if (digest === 0 || (own[group] === theirs[group] && layout.isOwn(partition))) continue;
     partitions.push(partition);

@@ -30,6 +30,8 @@ export class Submission {
   readonly #jobs: Job[];
   readonly #dueMs: number;
   #retryMs = FIRST_RETRY_MS;
+  /** After the last try. While that falls, there is no reason to back off. */
+  #left = Infinity;
 
   constructor(context: Context, operations: readonly Operation[], options: SubmissionOptions) {
     const outcome = again('The store is starting.');
@@ -52,9 +54,11 @@ export class Submission {
     let waiting = shares.size + 1;
     const onAnswered = (): void => {
       if (--waiting > 0) return;
+      const left = this.#jobs.filter(({ outcome }) => outcome.status === 'again').length;
+      if (left < this.#left) this.#retryMs = FIRST_RETRY_MS;
+      this.#left = left;
       const hasTime = surroundings.nowMs() + 2 * this.#retryMs < this.#dueMs;
-      if (!hasTime || this.#jobs.every(({ outcome }) => outcome.status !== 'again'))
-        return done(this.#jobs.map(verdictOn));
+      if (!hasTime || left === 0) return done(this.#jobs.map(verdictOn));
       surroundings.after(this.#retryMs, () => this.run(done));
       this.#retryMs = Math.min(MAX_RETRY_MS, this.#retryMs * 1.5);
     };

@@ -7,6 +7,8 @@ import type { Shelf } from './shelf.ts';
 const SLICE_ENTRIES = 2000;
 /** A partition rests this long for each of its entries, so a huge one cannot keep the sweeper busy. */
 const REST_MS_PER_ENTRY = 0.05;
+/** How soon a tombstone that could not be forgotten is looked at again. */
+const RECONSIDER_MS = 2000;
 
 /** Turns expired values into tombstones, forgets old tombstones, and clears partitions that have moved on. */
 export class Sweeper {
@@ -58,7 +60,8 @@ export class Sweeper {
     const isUnwanted = this.#isUnwanted(partition);
     const restedAtMs = wallMs + shelf.inventory.countOf(partition) * REST_MS_PER_ENTRY;
     for (const entry of entries) {
-      const dueAtMs = shelf.dueOf(entry);
+      const isHeld = entry.value === undefined && !shelf.mayForget();
+      const dueAtMs = Math.max(shelf.dueOf(entry), isHeld ? wallMs + RECONSIDER_MS : 0);
       if (dueAtMs > wallMs && !isUnwanted) {
         shelf.dueAtMs[partition] = Math.min(shelf.dueAtMs[partition] ?? 0, Math.max(dueAtMs, restedAtMs));
         continue;
@@ -73,5 +76,5 @@ export class Sweeper {
 
 /** It keeps the stamp, so it hides what the value did. One that hides nothing may give way to new data. */
 function tombstoneOf(entry: Entry): Entry {
-  return makeEntry({ ...entry, type: '', value: undefined, isEvictable: entry.isEvictable || entry.isSole });
+  return makeEntry({ ...entry, type: '', value: undefined, isEvictable: entry.isSole });
 }

@@ -28,7 +28,7 @@ describe.concurrent('--data-dir', () => {
         cluster: 'default',
         peers: expect.arrayContaining([seed.address, peer.address]),
       });
-    expect(readdirSync(folder)).toEqual(['peers.json']);
+    expect(readdirSync(folder)).toEqual(['member.sock', 'peers.json']);
 
     await Promise.all([seed.end('SIGKILL'), first.end('SIGKILL')]);
     await cluster.agree([peer, await cluster.add(flags)]);

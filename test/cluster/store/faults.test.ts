@@ -1,10 +1,12 @@
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { agree, startCluster } from '../../support/cluster.ts';
 import { call } from '../../support/http.ts';
 import { batch } from '../../support/maps.ts';
 import { keysOf, type Member } from '../../support/member.ts';
 import { expectProblem } from '../../support/problems.ts';
-import { addReady, onDisk, writeAndDelete } from '../../support/store.ts';
+import { addReady, onDisk, settleStore, writeAndDelete } from '../../support/store.ts';
 
 const put = (member: Member, path: string, body: string | Buffer = 'v', headers = {}) =>
   member.call(`/v1/maps/${path}`, { method: 'PUT', body, headers });
@@ -71,9 +73,8 @@ test('D2: the loss of every copy is reported by those that remain, and by the la
   const cluster = await startCluster({ size: 2, spec: { store: { replicas: 1 } } });
   const [stays, goes] = cluster.members;
   await writeAndDelete(stays, 100);
-  await expect.poll(async () => (await goes.get('/v1/store')).since).not.toBeNull();
+  await settleStore(cluster.members);
   const { members } = await stays.get('/v1/ring');
-  await expect.poll(() => stays.metric('store_filling_partitions')).toBe(0);
   await goes.end();
   await expect.poll(() => stays.metric('store_lost_partitions')).toBe(members[1].share * 16_384);
   expect((await stays.get('/v1/store')).lostPartitions).toBe(members[1].share * 16_384);
@@ -91,6 +92,7 @@ test('a missed quorum is an error that says whether the write may stand, and a s
   });
   const [first, second, third] = cluster.members;
   const key = await first.keyOf(first);
+  await settleStore(cluster.members);
   await put(first, `q/${key}?writeQuorum=3`, 'old');
   const soon = { 'Ringside-Timeout': '500ms' };
   third.signal('SIGSTOP');
@@ -143,4 +145,32 @@ test('D6: past its budget the store refuses or evicts, and memory stays near the
   await agree(cluster.running);
   expect((await member.call('/v1/maps/full', { method: 'DELETE' })).status).toBe(204);
   expect((await put(member, 'full/more', value.repeat(100))).status).toBe(204);
+});
+
+test('a drain with nobody to take its copies says so, and a later stop has its own time to hand them over', async () => {
+  const cluster = await startCluster({ size: 1, spec: { store: { drainTimeout: '3s' } } });
+  const [first] = cluster.members;
+  const expectAllKept = await writeAndDelete(first, 1000);
+  const drainedAtMs = Date.now();
+  expectProblem(await first.call('/v1/self/drain', { method: 'POST' }), 503, 'no_quorum');
+  await expect.poll(() => Date.now() - drainedAtMs).toBeGreaterThan(3000);
+  const second = await cluster.add();
+  await expect.poll(() => first.states(), { interval: 5 }).toHaveProperty(second.name);
+  await first.end('SIGTERM');
+  await expectAllKept(second);
+});
+
+test('a member that cannot open its data file leaves, and so does one whose folder is taken', async () => {
+  const cluster = await startCluster();
+  const healthy = await cluster.add(onDisk(cluster, 'healthy'));
+  await expect(cluster.add({ ...onDisk(cluster, 'healthy'), name: 'twin' })).rejects.toThrow(
+    'which a running member has',
+  );
+  const broken = await cluster.add(onDisk(cluster, 'broken'));
+  symlinkSync('nowhere/at/all', join(cluster.folder, 'broken/store.mdb'));
+  await agree(cluster.running);
+  await put(healthy, 'm/first');
+  expect([await broken.exited, broken.stderr]).toEqual([1, expect.stringContaining('cannot open the store')]);
+  await agree([healthy]);
+  expect((await put(healthy, 'm/k')).status).toBe(204);
 });

@@ -21,7 +21,7 @@ function mergeValuesOnly(this: Shelf, entry) {
 
 test.each([
   ['counts a replica that is not filled', Filling, 'isFilled', { value: () => true }, /both told/],
-  ['ignores that members disagree', Context, 'disagreement', { value: () => undefined }, /both told/],
+  ['ignores that members disagree', Context, 'disagreement', { value: () => undefined }, /both told|reads/],
   ['ends a drain at once', Handover, 'state', { get: () => 'safe' }, /goes with/],
   ['stamps by the wall clock alone', HybridClock, 'observe', { value: () => {} }, /both told|stamped below/],
   ['waits for no quorum', QuorumWrite, 'run', { value: (done) => done() }, /with 1 copies/],

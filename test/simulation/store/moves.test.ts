@@ -139,3 +139,70 @@ test('counters that have expired give way to new ones, so a rate limiter does no
     fleet.world.run(2000);
   }
 });
+
+test.each([
+  ['a newcomer has no room', (fleet: Fleet) => fleet.world.start({ weight: 0.5 }), 3],
+  [
+    'a drain finds no room',
+    (fleet: Fleet) => fleet.hosts[0].sidecar.membership.update({ draining: true }),
+    1,
+  ],
+])('deletions stay away when %s for longer than tombstoneTtl', (_name, getStuck, replicas) => {
+  const { fleet, hosts } = filled(3, {
+    settings: { tombstoneTtl: '5s', replicas },
+    budgetBytes: replicas * 8500 + 1000,
+  });
+  fleet.onStarted = ({ core }) => Object.assign(core.context, { budgetBytes: 3000 });
+  getStuck(fleet);
+  fleet.world.run(2000);
+  const deleted = KEYS.filter((_, index) => index % 10 === 0);
+  fleet.submit(
+    hosts[1],
+    deleted.map((key) => ({ op: 'delete', id: fleet.idOf(key) })),
+  );
+  fleet.world.run(30_000);
+  expect(fleet.running.every(({ core }) => core.isLevel)).toBe(false);
+  expect(missing(fleet)).toEqual(deleted);
+  fleet.hosts[3]?.sidecar.stop();
+  hosts[0].sidecar.membership.update({ draining: false });
+  fleet.settle();
+  expect(missing(fleet)).toEqual(deleted);
+});
+
+test('new TTLs for many large values go out a few megabytes at a time, and in order', () => {
+  const { fleet, hosts } = filled(3);
+  const sizes = [];
+  fleet.submit(hosts[0], [fleet.put('big', 'v'.repeat(1e6))]);
+  const [first, second] = fleet.replicasOf('big');
+  second.refuses = (kind) => kind === 'write' && sizes.push(first.traffic.write) < 0;
+  const outcomes = fleet.submit(
+    hosts[0],
+    keysOf(30).map((_, index) => ({ op: 'expire', id: fleet.idOf('big'), ttlMs: 1e6 * (index + 1) })),
+  );
+  const expiries = outcomes.map(({ expiresAtMs }) => expiresAtMs);
+  expect([outcomes.filter(({ status }) => status !== 'done'), sizes.length]).toEqual([[], 6]);
+  expect(fleet.get(hosts[1], 'big').expiresAtMs).toBe(Math.max(...expiries));
+});
+
+test('a full store deletes a key that only another replica still has, and deleting absent keys does not fill it', () => {
+  const fleet = new Fleet({ seed: 1, budgetBytes: 20_000 });
+  fleet.grow(3);
+  const [first, second] = fleet.replicasOf('cached');
+  const deletion = (key) => ({ op: 'delete' as const, id: fleet.idOf(key) });
+  fleet.submit(first, keysOf(1000).map(deletion));
+  expect(
+    fleet.submit(first, [fleet.put('cached', 'v', { isEvictable: true })], { writeQuorum: 3 }),
+  ).toMatchObject([{ status: 'done' }]);
+  first.core.shelf.remove(first.core.shelf.get(fleet.idOf('cached'))!);
+  expect(
+    fleet
+      .submit(
+        first,
+        keysOf(400).map((key) => fleet.put(`{cached}${key}`, '')),
+      )
+      .at(-1),
+  ).toMatchObject({ code: 'store_full' });
+  expect(fleet.holdersOf('cached')).toContain(second);
+  fleet.submit(first, [deletion('cached')], { writeQuorum: 3 });
+  expect(fleet.holdersOf('cached')).toEqual([]);
+});
