@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { agree, startCluster } from '../../support/cluster.ts';
 import { call } from '../../support/http.ts';
-import { addReady, writeAndDelete } from '../../support/store.ts';
+import { addReady, settleStore, writeAndDelete } from '../../support/store.ts';
 
 test('D1: 100,000 keys, their TTLs and their deletions outlive every member, with no traffic', async () => {
   const cluster = await startCluster({ size: 3 });
@@ -21,6 +21,7 @@ test('D1: 100,000 keys, their TTLs and their deletions outlive every member, wit
 
 test('D1: they outlive a step from 10 members to 2, with eight draining at once', async () => {
   const cluster = await startCluster({ size: 10 });
+  await settleStore(cluster.members);
   const expectAllKept = await writeAndDelete(cluster.members[0], 100_000);
   expect(await Promise.all(cluster.members.slice(0, 8).map((member) => member.end('SIGTERM')))).toEqual(
     Array(8).fill(0),
