@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cpuUs, memoryMiB, printTable, quantile, spread, stop, until, type Rig } from '../rig.ts';
-import { fill, keyAt, redis, ringside, timeEach, untilFilled, type System } from './systems.ts';
+import { BATCH, fill, keyAt, redis, ringside, timeEach, untilFilled, type System } from './systems.ts';
 
 const KEYS = 100_000;
-const TRIALS = 5;
+const TRIALS = 4;
 /** Longer than anti-entropy's period. */
 const IDLE_MS = 21_000;
 
@@ -64,21 +64,26 @@ async function replaceOne(
   return { tookMs, samples: await load };
 }
 
+/** The row with few keys shows what a member's start and its join cost by themselves. */
 export async function copying(rig: Rig): Promise<void> {
-  const timesMs: number[] = [];
-  const samples: number[] = [];
+  const rows = [BATCH, KEYS].map((keys) => ({ keys, timesMs: [] as number[], samples: [] as number[] }));
   for (let trial = 0; trial < TRIALS; trial++) {
-    const store = await ringside(rig);
-    await fill(store, 0, KEYS);
-    const replaced = await replaceOne(rig, store, KEYS);
-    timesMs.push(replaced.tookMs);
-    samples.push(...replaced.samples);
-    await rig.stopAll();
+    for (const { keys, timesMs, samples } of rows) {
+      const store = await ringside(rig);
+      await fill(store, 0, keys);
+      const replaced = await replaceOne(rig, store, keys);
+      timesMs.push(replaced.tookMs);
+      samples.push(...replaced.samples);
+      await rig.stopAll();
+    }
   }
-  const latencies = [0.5, 0.99].map((share) => `${quantile(samples, share).toFixed(1)} ms`);
   printTable(
-    ['100,000 keys to a new member, median', 'Worst', 'Requests meanwhile, p50', 'p99'],
-    [[...spread(timesMs), ...latencies]],
+    ['Keys copied to a new member', 'Median', 'Worst', 'Requests meanwhile, p50', 'p99'],
+    rows.map(({ keys, timesMs, samples }) => [
+      keys.toLocaleString('en'),
+      ...spread(timesMs),
+      ...[0.5, 0.99].map((share) => `${quantile(samples, share).toFixed(1)} ms`),
+    ]),
   );
 }
 

@@ -7,7 +7,7 @@ import { MemoryEngine } from './memory-engine.ts';
 /** Resident bytes for each byte of the budget, garbage included. */
 const RESIDENT_RATIO = 1.6;
 /** What a busy sidecar needs besides. */
-const OTHER_BYTES = 128 * 2 ** 20;
+const OTHER_BYTES = 160 * 2 ** 20;
 const MIN_BUDGET_BYTES = 4 * 2 ** 20;
 
 /** LMDB if there is a `path`, and else memory. Throws a UserError. */
