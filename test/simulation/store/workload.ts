@@ -53,7 +53,8 @@ export class Workload {
     for (const [key, promise] of this.#promises) {
       const holders = this.#holdersOf(key, promise.version);
       const others = holders.filter((holder) => holder !== victim).length;
-      if (others === holders.length) continue;
+      // A drain into a ring of one leaves one copy, and the drained member may have dropped its own already.
+      if (others === holders.length && (!isDrained || others === 0)) continue;
       if (others === 0 && !isDrained && promise.spareCopies === 0) this.#promises.delete(key);
       else if (others === 0) this.#fail(`${key} at ${promise.version} goes with ${label(victim.sidecar)}`);
       else promise.spareCopies = Math.min(QUORUMS.writeQuorum, others) - 1;
