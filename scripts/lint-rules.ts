@@ -21,6 +21,7 @@ const PURE_FOLDERS = [
   'services/directory/core',
   'services/locks/core',
   'services/records/core',
+  'services/topics/core',
 ];
 
 interface Ban {

@@ -24,6 +24,7 @@ export interface Departing {
   membership: Membership;
   links: Links;
   store: Store;
+  farewells: (() => Promise<void>)[];
 }
 
 /** Hands off the member's keys and copies, finishes its requests, and leaves the ring. */
@@ -36,6 +37,7 @@ export async function depart({
   membership,
   links,
   store,
+  farewells,
 }: Departing): Promise<void> {
   const areCallersDone = (): boolean =>
     [router, store].every(
@@ -53,6 +55,7 @@ export async function depart({
     router.dismissStreams();
     await sleep(5);
   }
+  await Promise.all(farewells.map((farewell) => farewell()));
   store.reportDeparture();
   membership.leave();
   // A request already on its way here is refused, and re-routed. A closed link would leave it in doubt.

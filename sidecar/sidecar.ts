@@ -41,7 +41,9 @@ import { blobService } from './services/blobs/blobs.ts';
 import { directoryService } from './services/directory/directory.ts';
 import { lockService } from './services/locks/locks.ts';
 import { mapService } from './services/maps/maps.ts';
+import { messageService } from './services/messages/messages.ts';
 import { recordService } from './services/records/records.ts';
+import { topicService } from './services/topics/topics.ts';
 import { Serving } from './serving.ts';
 import { reportStatus } from './status-reporter.ts';
 import { Store } from './store/store.ts';
@@ -156,6 +158,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
   });
 
   const reasons = { whyNotServing: () => serving.whyNot, whyAlone: () => seeder.whyAlone };
+  const farewells: (() => Promise<void>)[] = [];
   const routes = [
     apiMetrics(metrics),
     ringRoutes(placement, instance),
@@ -172,9 +175,15 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     ownershipRoutes(ownership, spec, instance),
     drainRoutes(serving),
     hotKeyRoutes(deliveries.hotKeys),
-    ...[blobService, directoryService, lockService, mapService, recordService].map((service) =>
-      service({ spec, ledger, store, links, membership, metrics, log }),
-    ),
+    ...[
+      blobService,
+      directoryService,
+      lockService,
+      mapService,
+      messageService,
+      recordService,
+      topicService,
+    ].map((service) => service({ spec, ledger, store, links, membership, metrics, log, farewells })),
   ];
   const local = new HttpPort(localhostHandler(new WebGuard(spec.api), router, await createApi(routes, log)));
   const ingress = spec.ingress && new Ingress(spec.ingress.keyFrom);
@@ -223,7 +232,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
     start: () => (started = start()),
     async stop(): Promise<void> {
       seeder.stop();
-      await depart({ ports, serving, ownership, deliveries, router, membership, links, store });
+      await depart({ ports, serving, ownership, deliveries, router, membership, links, store, farewells });
       await datagrams.close();
     },
   };

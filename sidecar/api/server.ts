@@ -15,7 +15,7 @@ import { pageRoute } from './ring-page/route.ts';
 /** Room for 10,000 keys of the greatest length. */
 export const MAX_JSON_BYTES = 16 * 1024 * 1024;
 
-const KEYED_PATH = /^\/v1\/(owner|directory|locks|records|maps\/[^/]*)\//;
+const KEYED_PATH = /^\/v1\/(owner|directory|locks|records|topics|maps\/[^/]*)\//;
 
 const PART_NAMES: Record<string, string> = { body: 'the body', querystring: 'the query', params: 'the path' };
 
@@ -118,7 +118,7 @@ function parseJson(body: Buffer): unknown {
 function isWrite({ method, url }: FastifyRequest): boolean {
   return (
     ['PUT', 'PATCH', 'DELETE'].includes(method) ||
-    (method === 'POST' && /^\/v1\/(locks|maps|blobs)\b/.test(url))
+    (method === 'POST' && /^\/v1\/(locks|maps|blobs|topics|messages)\b/.test(url))
   );
 }
 

@@ -24,7 +24,7 @@ export const ERRORS = {
   not_found: {
     status: 404,
     title: 'Not found',
-    when: 'There is no such entry, blob, record, hand-off or subscriber.',
+    when: 'There is no such entry, blob, record, topic, hand-off or subscriber.',
   },
   unknown_route: { status: 404, title: 'Unknown route', when: 'The API has no such method and path.' },
   unknown_ring: { status: 404, title: 'Unknown ring', when: 'The Cluster declares no ring of that name.' },
@@ -48,6 +48,16 @@ export const ERRORS = {
     status: 409,
     title: 'Not a counter',
     when: 'The value to increment is no whole number in decimal, or the sum would be past 2^53.',
+  },
+  wrong_type: {
+    status: 409,
+    title: 'Wrong type',
+    when: "The topic has another type, or the body is no value of the topic's type.",
+  },
+  no_listener: {
+    status: 409,
+    title: 'No listener',
+    when: 'Nobody reads `/v1/messages` at the member to which the message was sent.',
   },
   handoff_expired: {
     status: 409,
@@ -90,6 +100,11 @@ export const ERRORS = {
     title: 'Owner unreachable',
     when: "There is no link to the key's owner, or the link broke.",
   },
+  member_unreachable: {
+    status: 502,
+    title: 'Member unreachable',
+    when: 'There is no link to the member to which a message was sent, or the link broke.',
+  },
   app_unreachable: {
     status: 502,
     title: 'App unreachable',
@@ -116,6 +131,11 @@ export const ERRORS = {
     title: 'Overloaded',
     when: 'A limit on requests, streams, waiters or the rate of ledger calls is reached.',
   },
+  too_many_subscriptions: {
+    status: 503,
+    title: 'Too many subscriptions',
+    when: 'The member has its limit of subscriptions to topics, or of names and prefixes in them.',
+  },
   timeout: {
     status: 504,
     title: 'Timeout',
@@ -125,6 +145,11 @@ export const ERRORS = {
     status: 507,
     title: 'Store full',
     when: "The store's budget, the ledger's quota or a disk is used up, or the directory is at a limit.",
+  },
+  too_many_topics: {
+    status: 507,
+    title: 'Too many topics',
+    when: 'The ring has its limit of topics, or of persistent ones.',
   },
 } as const;
 

@@ -20,8 +20,8 @@ export function preconditionsOf({ headers }: IncomingMessage): Preconditions {
   };
 }
 
-export function contentTypeOf({ rawHeaders }: IncomingMessage): string {
-  const type = valuesOf(rawHeaders, 'content-type')[0] || DEFAULT_CONTENT_TYPE;
+export function contentTypeOf({ rawHeaders }: IncomingMessage, fallback = DEFAULT_CONTENT_TYPE): string {
+  const type = valuesOf(rawHeaders, 'content-type')[0] || fallback;
   if (CONTENT_TYPE.test(type)) return type;
   throw new Problem('invalid_request', `Content-Type is ${quote(type)}; allowed: ${CONTENT_TYPE_FORM}.`);
 }

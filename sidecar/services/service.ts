@@ -16,6 +16,8 @@ export interface ServiceContext {
   membership: Membership;
   metrics: Metrics;
   log: Logger;
+  /** Work to finish after the last callers, and before the member leaves the ring. Each bounds its own wait. */
+  farewells: (() => Promise<void>)[];
 }
 
 /** Registers its metrics, and gives its routes. It costs nothing more until it is used. */

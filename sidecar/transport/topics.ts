@@ -20,6 +20,10 @@ export const Topic = {
   store: 9,
   /** Who hosts which keys. */
   directory: 10,
+  /** One member follows what is published at another. */
+  relay: 11,
+  /** A message for a member's listeners, and the answer. */
+  message: 12,
 } as const;
 
 export type Topic = (typeof Topic)[keyof typeof Topic];

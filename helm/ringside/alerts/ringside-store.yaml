@@ -43,7 +43,7 @@ groups:
       - alert: RingsideStoreOperationsFailing
         expr: |-
           count by (cluster_namespace, cluster_name) (
-            (sum by (cluster_namespace, cluster_name) (rate(ringside_map_operations_total{outcome=~"blob_damaged|internal|newer_format|owner_unreachable|app_unreachable|no_owner|no_app|no_quorum|ledger_unavailable|overloaded|timeout|store_full"}[5m])) > 1 / 60)
+            (sum by (cluster_namespace, cluster_name) (rate(ringside_map_operations_total{outcome=~"blob_damaged|internal|newer_format|owner_unreachable|member_unreachable|app_unreachable|no_owner|no_app|no_quorum|ledger_unavailable|overloaded|too_many_subscriptions|timeout|store_full|too_many_topics"}[5m])) > 1 / 60)
               / sum by (cluster_namespace, cluster_name) (rate(ringside_map_operations_total[5m])) > 0.05
             or (sum by (cluster_namespace, cluster_name, route) (rate(ringside_api_requests_total{route=~"/v1/(maps|blobs|directory).*", code=~"5.."}[5m])) > 1 / 60)
               / sum by (cluster_namespace, cluster_name, route) (rate(ringside_api_requests_total{route=~"/v1/(maps|blobs|directory).*"}[5m])) > 0.05

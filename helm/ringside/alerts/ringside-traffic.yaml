@@ -4,9 +4,9 @@ groups:
     rules:
       - alert: RingsideRequestsFailing
         expr: |-
-          sum by (cluster_namespace, cluster_name) (rate(ringside_requests_total{outcome=~"blob_damaged|internal|newer_format|owner_unreachable|app_unreachable|no_owner|no_app|no_quorum|ledger_unavailable|overloaded|timeout|store_full"}[5m]))
+          sum by (cluster_namespace, cluster_name) (rate(ringside_requests_total{outcome=~"blob_damaged|internal|newer_format|owner_unreachable|member_unreachable|app_unreachable|no_owner|no_app|no_quorum|ledger_unavailable|overloaded|too_many_subscriptions|timeout|store_full|too_many_topics"}[5m]))
           / sum by (cluster_namespace, cluster_name) (rate(ringside_requests_total[5m])) > 0.05
-          and sum by (cluster_namespace, cluster_name) (rate(ringside_requests_total{outcome=~"blob_damaged|internal|newer_format|owner_unreachable|app_unreachable|no_owner|no_app|no_quorum|ledger_unavailable|overloaded|timeout|store_full"}[5m])) > 1 / 60
+          and sum by (cluster_namespace, cluster_name) (rate(ringside_requests_total{outcome=~"blob_damaged|internal|newer_format|owner_unreachable|member_unreachable|app_unreachable|no_owner|no_app|no_quorum|ledger_unavailable|overloaded|too_many_subscriptions|timeout|store_full|too_many_topics"}[5m])) > 1 / 60
         for: 10m
         labels:
           severity: critical

@@ -11,6 +11,7 @@ import { ownershipRow } from './ownership.ts';
 import { requestsRow } from './requests.ts';
 import { sidecarsRow } from './sidecars.ts';
 import { storeRow } from './store.ts';
+import { topicsRow } from './topics.ts';
 
 export const CLUSTER_DASHBOARD_UID = 'ringside-cluster';
 
@@ -28,6 +29,7 @@ export function clusterDashboard(): Dashboard {
       ledgerRow(),
       storeRow(),
       dataServicesRow(),
+      topicsRow(),
       gossipRow(),
       keysRow(),
       sidecarsRow(),

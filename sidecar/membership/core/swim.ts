@@ -74,7 +74,10 @@ export class Swim {
     this.#claims = new NameClaims(context, this.#judge, this.#prober);
   }
 
-  get table(): Pick<MemberTable, 'self' | 'size' | 'live' | 'checksum' | 'get' | 'getLive' | 'members'> {
+  get table(): Pick<
+    MemberTable,
+    'self' | 'size' | 'live' | 'checksum' | 'get' | 'getLive' | 'members' | 'goneAtMs'
+  > {
     return this.#context.table;
   }
 
