@@ -13,6 +13,7 @@ const FAULTS = [
   'services/faults',
   'store/faults',
   'store/rollouts',
+  'services/topic-faults',
 ].map((name) => `test/cluster/${name}.test.ts`);
 
 const realProcesses = {

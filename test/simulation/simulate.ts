@@ -8,6 +8,7 @@ import { runHandoffs } from './handoff/scenario.ts';
 import { runLocks } from './locks/scenario.ts';
 import { runChaos } from './scenarios/chaos.ts';
 import { runStore } from './store/scenario.ts';
+import { runTopics } from './topics/scenario.ts';
 import { Violation } from './world/world.ts';
 
 const SCENARIOS = {
@@ -17,6 +18,7 @@ const SCENARIOS = {
   locks: runLocks,
   directory: runDirectory,
   store: runStore,
+  topics: runTopics,
 };
 
 function wholeNumber(text: string): number {

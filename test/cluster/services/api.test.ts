@@ -5,7 +5,10 @@ import { testBlobRoutes } from './blob-routes.ts';
 import { testDirectoryRoutes } from './directory-routes.ts';
 import { testLockRoutes } from './lock-routes.ts';
 import { testMapRoutes } from './map-routes.ts';
+import { testMessageRoutes } from './message-routes.ts';
+import { testNetworkTables } from './networktables-routes.ts';
 import { testRecordRoutes } from './record-routes.ts';
+import { testTopicRoutes } from './topic-routes.ts';
 
 const cluster = useCluster();
 
@@ -29,4 +32,13 @@ describe('blobs', () => {
 });
 describe('maps', () => {
   testMapRoutes(cluster);
+});
+describe('topics', () => {
+  testTopicRoutes(cluster);
+});
+describe('NetworkTables', () => {
+  testNetworkTables(cluster);
+});
+describe('messages', () => {
+  testMessageRoutes(cluster);
 });

@@ -44,6 +44,8 @@ export class Links {
   isHeld: (instance: string) => boolean = () => false;
   /** The last link to that instance has closed. */
   readonly onClose: ((instance: string, wasAgreed: boolean) => void)[] = [];
+  /** Any link to that instance has closed, and its streams with it. */
+  readonly onEachClose: ((instance: string) => void)[] = [];
   readonly #options: LinksOptions;
   readonly #handlers = new Map<string, (body: unknown, from: Greeting) => void>();
   readonly #sockets = new Set<Socket<Frame>>();
@@ -201,6 +203,7 @@ export class Links {
     const others = this.#links.get(instance)!.filter((other) => other !== link);
     if (others.length > 0) this.#links.set(instance, others);
     else this.#links.delete(instance);
+    for (const listener of this.onEachClose) listener(instance);
     if (!this.has(instance)) for (const listener of this.onClose) listener(instance, wasAgreed);
   }
 
