@@ -109,6 +109,8 @@ export class HttpTopics {
   async destroy(name: string): Promise<void> {
     await this.#hub.catchUp();
     this.#hub.relay.origin.destroy(this.#find(name));
+    // The news is ahead of this on each link. Without it, the caller's next publish could go to the old topic.
+    await this.#hub.catchUp();
   }
 
   /** Once this resolves the connection is the stream's, and `response` must be left alone. */

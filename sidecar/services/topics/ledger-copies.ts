@@ -3,6 +3,7 @@ import { Problem } from '../../errors/problem.ts';
 import { MAX_PAGE_ITEMS, type Ledger, type Register } from '../../ledger/ledger.ts';
 import type { Membership } from '../../membership/membership.ts';
 import { decodeSaved, encodeSaved } from './codec.ts';
+import type { ChangeListener } from './core/catalogue.ts';
 import { LastValues } from './core/last-values.ts';
 import { lastValueOf, mergeRecords, topicOf } from './core/record.ts';
 import type { Relay } from './core/relay.ts';
@@ -14,6 +15,8 @@ const PREFIX = 'topics/';
 const RING_PAUSE_MS = 100;
 /** The least time in which a member goes round the topics that it has to write. */
 const ROUND_MS = 1000;
+/** Enough for a member that leaves to write every persistent topic in the time that it has. */
+const HURRIED_BATCH = 8;
 
 /** Persistent topics in the ledger, one register each. */
 export class LedgerCopies {
@@ -35,6 +38,7 @@ export class LedgerCopies {
     this.#copies = copies;
     this.writes = new WriteBehind({
       batch: 1,
+      hurriedBatch: HURRIED_BATCH,
       pauseMs: () => Math.max(RING_PAUSE_MS * membership.size, ROUND_MS / Math.max(1, this.writes.size)),
       write: (name) => this.#save(name),
       onError,
@@ -56,6 +60,7 @@ export class LedgerCopies {
       }
       after = page.next;
     } while (after !== undefined);
+    this.#relay.watchers.add(this.#onTopic);
     if (faults.length > 0) throw faults[0];
   }
 
@@ -65,6 +70,14 @@ export class LedgerCopies {
     if (topic && value) this.#unsaved.offer(topic, value);
     this.writes.mark(name);
   }
+
+  /**
+   * Every member writes a topic that becomes persistent or stops being so. The one that made the change may not
+   * have the last value, and may die before it writes.
+   */
+  readonly #onTopic: ChangeListener = (before, after) => {
+    if (before && before.isPersistent !== (after?.isPersistent ?? false)) this.mark(before.record.name);
+  };
 
   #restore({ key, value }: Register): void {
     const { catalogue, origin } = this.#relay;

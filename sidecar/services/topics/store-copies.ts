@@ -2,16 +2,19 @@ import { Problem } from '../../errors/problem.ts';
 import { keyIn, prefixOf, startOf, type Id } from '../../store/core/id.ts';
 import type { Store } from '../../store/store.ts';
 import { decodeSaved, encodeSaved, type Saved } from './codec.ts';
-import { sizeOf, type Message, type TopicRecord } from './core/protocol.ts';
+import { LIMITS, sizeOf, type Message, type TopicRecord } from './core/protocol.ts';
 import { lastValueOf, mergeRecords, topicOf } from './core/record.ts';
 import type { Relay } from './core/relay.ts';
+import { ReadQueue } from './read-queue.ts';
 import { Overtaken, WriteBehind } from './write-behind.ts';
 
 const RECORDS = 'topics';
 const VALUES = 'topic-values';
 const CALL = { timeoutMs: 3000 };
 const PAGE_RECORDS = 1000;
+/** For one subscriber, and for all. The store's other callers need its room too. */
 const READS_AT_ONCE = 128;
+const ALL_READS_AT_ONCE = 1024;
 /** So a member saves at most 1,024 topics a second, and one topic four times. */
 const ROUND = { batch: 256, pauseMs: () => 250 };
 
@@ -21,6 +24,7 @@ export class StoreCopies {
   readonly #store: Store;
   readonly #relay: Relay;
   readonly #forgotten = new Map<string, TopicRecord>();
+  readonly #reads = new ReadQueue<Message[]>(ALL_READS_AT_ONCE, LIMITS.subscriptions);
 
   constructor(store: Store, relay: Relay, onError: (error: unknown) => void) {
     this.#store = store;
@@ -48,7 +52,17 @@ export class StoreCopies {
   }
 
   /** Rejects with a Problem. */
-  async readLastValues(names: string[], maxBytes = Infinity): Promise<Message[]> {
+  readLastValues(names: string[], maxBytes = Infinity): Promise<Message[]> {
+    const calls = Math.min(names.length, READS_AT_ONCE);
+    return this.#reads.run(`${maxBytes}\n${names.join('\n')}`, calls, () => this.#read(names, maxBytes));
+  }
+
+  forget(record: TopicRecord): void {
+    this.#forgotten.set(record.name, record);
+    this.writes.mark(record.name);
+  }
+
+  async #read(names: string[], maxBytes: number): Promise<Message[]> {
     const store = await this.#store.open();
     const values: Message[] = [];
     let bytes = 0;
@@ -67,11 +81,6 @@ export class StoreCopies {
         throw new Problem('too_large', `A subscription's last values are over ${maxBytes} bytes.`);
     }
     return values;
-  }
-
-  forget(record: TopicRecord): void {
-    this.#forgotten.set(record.name, record);
-    this.writes.mark(record.name);
   }
 
   async #save(name: string): Promise<void> {

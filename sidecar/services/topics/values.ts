@@ -3,6 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { Decoder, Encoder } from '@msgpack/msgpack';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
+import { MAX_VALUE_BYTES } from './core/protocol.ts';
 
 const Code = { boolean: 0, double: 1, int: 2, float: 3, string: 4, raw: 5 } as const;
 /** An array's code is this much above that of its elements. */
@@ -20,6 +21,16 @@ const FORMS = ['true or false', 'a number', 'a whole number within 2^53', 'a num
 /** Every type that the specification does not list is raw bytes. */
 export function codeOf(type: string): number {
   return CODES.get(type) ?? Code.raw;
+}
+
+/** The longest that MessagePack gives a value. */
+const HEADER_BYTES = 5;
+
+/** For a value as it is kept and sent, which may be nine times what came. Throws a Problem. */
+export function checkSize(name: string, encoded: Uint8Array): Uint8Array {
+  if (encoded.length <= MAX_VALUE_BYTES + HEADER_BYTES) return encoded;
+  const detail = `A value is over ${MAX_VALUE_BYTES} bytes as MessagePack, for ${quote(name)}.`;
+  throw new Problem('too_large', detail);
 }
 
 export class Values {
@@ -63,7 +74,7 @@ export class Values {
       value = type === 'json' && parsed !== undefined ? text : parsed;
     }
     const bytes = this.encode(code, value);
-    if (bytes) return bytes;
+    if (bytes) return checkSize(name, bytes);
     const element = FORMS[code % ARRAY];
     const text = type === 'json' ? 'JSON' : 'UTF-8 text. For other bytes, use the type raw';
     const form =

@@ -2,6 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 const HURRIED_PAUSE_MS = 25;
 const RETRY_MS = 1000;
+/** A refusal may be for a quota of rate, which others need too. */
+const HURRIED_RETRY_MS = 200;
 
 /** Another member wrote first. That is no fault, and the next round merges with what it wrote. */
 export class Overtaken extends Error {}
@@ -9,6 +11,8 @@ export class Overtaken extends Error {}
 export interface WriteBehindOptions {
   /** How many names one round writes. */
   batch: number;
+  /** And how many once `flush` has been called, if that differs. */
+  hurriedBatch?: number;
   pauseMs(): number;
   write(name: string): Promise<void>;
   onError(error: unknown): void;
@@ -51,7 +55,8 @@ export class WriteBehind {
   async #round(): Promise<void> {
     const options = this.#options;
     const names: string[] = [];
-    for (const name of this.#marked) if (names.push(name) === options.batch) break;
+    const batch = (this.#isHurried ? options.hurriedBatch : undefined) ?? options.batch;
+    for (const name of this.#marked) if (names.push(name) === batch) break;
     if (names.length === 0) return void (this.#timer = undefined);
     let pauseMs = 0;
     this.#writing = names.length;
@@ -60,12 +65,12 @@ export class WriteBehind {
       await options.write(name).catch((error: unknown) => {
         this.#marked.add(name);
         if (error instanceof Overtaken) return;
-        pauseMs = RETRY_MS;
+        pauseMs = this.#isHurried ? HURRIED_RETRY_MS : RETRY_MS;
         options.onError(error);
       });
     };
     await Promise.all(names.map(write));
     this.#writing = 0;
-    this.#schedule(this.#isHurried ? HURRIED_PAUSE_MS : Math.max(pauseMs, options.pauseMs()));
+    this.#schedule(Math.max(pauseMs, this.#isHurried ? HURRIED_PAUSE_MS : options.pauseMs()));
   }
 }

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { agree, startCluster, type Cluster } from '../../support/cluster.ts';
 import type { Member } from '../../support/member.ts';
 import { expectProblem } from '../../support/problems.ts';
-import { connectTables, lastValue, listen, publish, topicPath } from '../../support/topics.ts';
+import { V40, connectTables, lastValue, listen, publish, topicPath } from '../../support/topics.ts';
 
 const CUT_OFF = 'topic_faults_total{fault="cut_off"}';
 
@@ -191,4 +191,133 @@ test('a burst of many times the log is paced to a member that reads, and arrives
     from.send(...numbers.slice(at, at + 500).map((number) => [1, 1, 2, number]));
   await expect.poll(() => to.values.at(-1)?.[3]).toBe(numbers.at(-1));
   expect(to.values.length).toBe(numbers.length);
+});
+
+async function untilSaved(members: Member[]) {
+  for (const member of members) await expect.poll(() => member.metric('topic_unsaved')).toBe(0);
+}
+
+test('a value that grows past the limit when it is encoded is refused, and blocks nothing', async () => {
+  const [a, b] = (await startWithLedger(2)).members;
+  const reader = await listen(b, '/v1/topics?prefix=');
+  const client = await connectTables(a);
+  client.tell('publish', { name: 'wide', pubuid: 1, type: 'double[]', properties: {} });
+  // Each takes one byte here, and nine as a double.
+  client.send([1, 1, 17, Array(65_000).fill(0)]);
+  await expect.poll(() => client.closed?.[0]).toBe(1009);
+  const zeros = (count: number) => JSON.stringify(Array(count).fill(0));
+  expectProblem(await publish(a, 'wide', zeros(30_000), '?type=double[]'), 413, 'too_large', 'no');
+  await publish(a, 'wide', zeros(7000), '?type=double[]');
+  await expect.poll(() => reader.values().map(({ length }) => length)).toEqual([7000]);
+});
+
+test('a publish at one member, after a destroy at another, makes a new topic', async () => {
+  const [a, b] = (await startWithLedger(2)).members;
+  for (let number = 0; number < 200; number++) {
+    await publish(a, 'reborn', String(number));
+    expect(await lastValue(b, 'reborn')).toBe(String(number));
+    await b.call(topicPath('reborn'), { method: 'DELETE' });
+  }
+});
+
+test('a topic made persistent at one member keeps the value that another had yet to store', async () => {
+  const cluster = await startWithLedger(2);
+  const [a, b] = cluster.members;
+  await b.get('/v1/topics');
+  for (const value of ['1', '2', '3']) await publish(a, 'late', value);
+  await b.call(topicPath('late'), { method: 'PATCH', body: '{"properties": {"persistent": true}}' });
+  await a.get('/v1/topics');
+  await untilSaved([a, b]);
+  await Promise.all([a, b].map((member) => member.end('SIGKILL')));
+  expect(await lastValue(await cluster.add(), 'late')).toBe('3');
+});
+
+test('a persistent topic stays destroyed though its destroyer dies before it writes the ledger', async () => {
+  const cluster = await startWithLedger(2);
+  const [a, b] = cluster.members;
+  await publish(a, 'doomed', 'x', '?persistent=true');
+  await untilSaved([a]);
+  // These are ahead of it in the queue.
+  for (let number = 0; number < 20; number++) await publish(b, `other/${number}`, 'x', '?persistent=true');
+  await b.call(topicPath('doomed'), { method: 'DELETE' });
+  expectProblem(await a.call(topicPath('doomed')), 404, 'not_found');
+  await b.end('SIGKILL');
+  await expect.poll(() => a.metric('topic_unsaved{place="ledger"}')).toBe(0);
+  await a.end('SIGKILL');
+  expectProblem(await (await cluster.add()).call(topicPath('doomed')), 404, 'not_found');
+});
+
+test('a member that leaves writes as many persistent topics as a ring may have', async () => {
+  const cluster = await startWithLedger(1);
+  const [a] = cluster.members;
+  for (let number = 0; number < 256; number++) await publish(a, `kept/${number}`, 'x', '?persistent=true');
+  expect(await a.end('SIGTERM')).toBe(0);
+  expect((await (await cluster.add()).get('/v1/topics?limit=1000')).items.length).toBe(256);
+});
+
+/** Two members, and 200 topics whose values are only in the store. */
+async function startWithStoredValues() {
+  const [a, b] = (await startWithLedger(2)).members;
+  const client = await connectTables(a);
+  for (let pubuid = 1; pubuid <= 200; pubuid++) {
+    client.tell('publish', { name: `crowd/${pubuid}`, pubuid, type: 'int', properties: {} });
+    client.send([pubuid, 1, 2, 0]);
+  }
+  await client.sync();
+  await untilSaved([a]);
+  await b.get('/v1/topics');
+  return { b, client };
+}
+
+test('a crowd that subscribes at once gets every last value', async () => {
+  const { b } = await startWithStoredValues();
+  const readers = await Promise.all(Array.from({ length: 300 }, () => listen(b, '/v1/topics?prefix=crowd/')));
+  await expect.poll(() => readers.every(({ lastEventId }) => lastEventId)).toBe(true);
+  expect(new Set(readers.map((reader) => reader.values().length))).toEqual(new Set([200]));
+});
+
+test('what a client publishes waits for each of the subscriptions that it sent in a row', async () => {
+  const { client } = await startWithStoredValues();
+  // Only the first has to read the store.
+  const row = ['crowd/', 'nothing/'].map((prefix, subuid) => ({
+    method: 'subscribe',
+    params: { subuid, topics: [prefix], options: { all: true, prefix: true } },
+  }));
+  client.socket.send(JSON.stringify(row));
+  client.send(...[1, 2, 3].map((value) => [1, 1, 2, value]));
+  await expect.poll(() => client.valuesOf('crowd/1').at(-1)).toBe(3);
+  expect(client.valuesOf('crowd/1')).toEqual([0, 1, 2, 3]);
+});
+
+test('values that wait for a full store keep to their limit, though each replaces a smaller one', async () => {
+  const [a] = (await startCluster({ size: 1, spec: { store: { maxMemory: '1Mi' } } })).members;
+  const fill = (number: number, bytes: number) =>
+    a.call(`/v1/maps/filler/${bytes}-${number}`, { method: 'PUT', body: 'x'.repeat(bytes) });
+  for (const bytes of [50_000, 1000, 1])
+    for (let number = 0; number < 1000 && (await fill(number, bytes)).status! < 300;) number++;
+  const names = Array.from({ length: 600 }, (_, number) => `waiting/${number}`);
+  for (const name of names) await publish(a, name, 'x');
+  const statuses: unknown[] = [];
+  for (const name of names) statuses.push((await publish(a, name, 'x'.repeat(65_536))).status);
+  expect(statuses.lastIndexOf(204)).toBeGreaterThan(500);
+  expect(statuses.slice(520)).toEqual(Array(80).fill(503));
+  expect((await publish(a, names[0], 'smaller')).status).toBe(204);
+});
+
+test('a NetworkTables client is given the last value that a gap took', async () => {
+  const [a, b] = (await startCluster({ size: 2 })).members;
+  const client = await connectTables(b, [V40]);
+  client.tell('subscribe', { subuid: 1, topics: ['gap/'], options: { prefix: true, all: true } });
+  await client.sync();
+  await publish(a, 'gap/quiet', 'old');
+  await expect.poll(() => client.valuesOf('gap/quiet')).toEqual(['old']);
+  b.signal('SIGSTOP');
+  await publish(a, 'gap/flood', 'x');
+  for (let sent = 0; sent < 200; sent++) {
+    await publish(a, 'gap/flood', 'x'.repeat(65_000));
+    if (sent === 40) await publish(a, 'gap/quiet', 'new');
+  }
+  b.signal('SIGCONT');
+  await expect.poll(() => client.valuesOf('gap/quiet')).toEqual(['old', 'new']);
+  expect(await b.metric('topic_faults_total{fault="gap"}')).toBeGreaterThan(0);
 });

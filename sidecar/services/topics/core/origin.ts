@@ -92,7 +92,8 @@ export class Origin implements Source {
       const detail = `The topic ${quote(name)} has the type ${quote(topic.record.type)}, not ${quote(type)}.`;
       throw new Problem('wrong_type', detail);
     }
-    if (this.unsaved.bytes > limits.unsavedBytes && topic?.isCached !== false && !this.unsaved.get(name))
+    const isFull = this.unsaved.bytes > limits.unsavedBytes && topic?.isCached !== false;
+    if (isFull && value.length > (this.unsaved.get(name)?.value.length ?? -1))
       throw new Problem('overloaded', `Last values of ${limits.unsavedBytes} bytes wait for the store.`);
     const wallMs = holdMs > 0 ? surroundings.wallMs() : 0;
     if (!topic || topic.record.heldUntilMs < wallMs + holdMs) {

@@ -3,7 +3,6 @@ import type { WebSocket } from 'ws';
 import { Problem } from '../../../errors/problem.ts';
 import { messageOf } from '../../../errors/user-error.ts';
 import { topicOf, updateBetween, type Properties, type Topic } from '../core/record.ts';
-import type { Subscription } from '../core/subscription.ts';
 import type { Hub } from '../hub.ts';
 import type { Reader } from '../readers.ts';
 import { CLOCK_ID, decodeBinary, decodeText, encodeUpdate, type Incoming } from './frames.ts';
@@ -43,7 +42,7 @@ export class Connection implements Reader {
   readonly #subscribers: Subscribers;
   /** Messages that wait behind a subscription, so that it sees what they publish. */
   #held: Incoming[] = [];
-  #joining: { subscription: Subscription; timer: NodeJS.Timeout } | undefined;
+  #joining: NodeJS.Timeout | undefined;
   #acknowledging: { name: string; update: Properties } | undefined;
   /** What has been read since it last gave way. */
   #readBytes = 0;
@@ -58,7 +57,7 @@ export class Connection implements Reader {
     this.#outbox = new Outbox(hub, client, () => hub.readers.schedule(this));
     this.#publishers = new Publishers(hub);
     this.#subscribers = new Subscribers(hub, this.#outbox, () => {
-      queueMicrotask(() => this.#joining?.subscription.gathering || this.#goOn());
+      queueMicrotask(() => this.#subscribers.isJoining || this.#goOn());
     });
     hub.relay.watchers.add(this.#onTopic);
     socket.on('message', (data: Buffer, isBinary) => this.#receive(data, isBinary));
@@ -121,22 +120,24 @@ export class Connection implements Reader {
   };
 
   #goOn(): void {
-    clearTimeout(this.#joining?.timer);
+    clearTimeout(this.#joining);
     this.#joining = undefined;
     const held = this.#held;
     let done = 0;
     while (done < held.length && !this.#isClosed) {
-      const subscription = this.#try(held[done++]);
+      const message = held[done++];
+      this.#try(message);
       // Subscriptions in a row join together.
-      if (!subscription?.gathering || held[done]?.method === 'subscribe') continue;
-      this.#joining = { subscription, timer: setTimeout(() => this.#goOn(), JOIN_PATIENCE_MS) };
+      const endsRow = message?.method === 'subscribe' && held[done]?.method !== 'subscribe';
+      if (!endsRow || !this.#subscribers.isJoining) continue;
+      this.#joining = setTimeout(() => this.#goOn(), JOIN_PATIENCE_MS);
       break;
     }
     this.#held = held.slice(done);
   }
 
   /** The protocol has no message for an error, so a limit closes the connection, with its cause as the reason. */
-  #try(message: Incoming): Subscription | undefined {
+  #try(message: Incoming): void {
     try {
       if (message) return this.#obey(message);
       this.#ignore('It is malformed, or not one that a client sends.');
@@ -149,7 +150,6 @@ export class Connection implements Reader {
         this.#close(closeCode, cause);
       } else this.#ignore(cause);
     }
-    return undefined;
   }
 
   #ignore(cause: string): void {
@@ -157,7 +157,7 @@ export class Connection implements Reader {
     this.#warn('ignored', cause);
   }
 
-  #obey(message: NonNullable<Incoming>): Subscription | undefined {
+  #obey(message: NonNullable<Incoming>): void {
     if (message.method === 'subscribe') {
       const { subuid, topics, options } = message.params;
       return this.#subscribers.add(subuid, topics, options);
@@ -173,7 +173,6 @@ export class Connection implements Reader {
         this.#publishers.add(params.pubuid, params),
       );
     }
-    return undefined;
   }
 
   #setProperties(name: string, update: Properties): void {
@@ -230,7 +229,7 @@ export class Connection implements Reader {
   #release(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    clearTimeout(this.#joining?.timer);
+    clearTimeout(this.#joining);
     this.#hub.readers.delete(this);
     this.#hub.relay.watchers.delete(this.#onTopic);
     this.#subscribers.clear();

@@ -1,11 +1,11 @@
 import { Problem } from '../../../errors/problem.ts';
 import { quote } from '../../../errors/quote.ts';
 import type { Declaration } from '../core/origin.ts';
-import { LIMITS, MAX_VALUE_BYTES } from '../core/protocol.ts';
+import { LIMITS } from '../core/protocol.ts';
 import { applyUpdate, type Topic } from '../core/record.ts';
 import type { Hub } from '../hub.ts';
 import { checkName } from '../names.ts';
-import { codeOf } from '../values.ts';
+import { checkSize, codeOf } from '../values.ts';
 import type { Update } from './frames.ts';
 
 /** The server's time base is Unix microseconds, and passed this in 2001. */
@@ -54,15 +54,13 @@ export class Publishers {
     const { name, properties } = publisher;
     // A publisher that asked for another type may use the one that it was announced.
     const type = relay.catalogue.get(name)?.record.type ?? publisher.type;
-    // Five bytes are the longest header that MessagePack gives a value.
-    if (bytes.length > MAX_VALUE_BYTES + 5)
-      throw new Problem('too_large', `A value is over ${MAX_VALUE_BYTES} bytes, for ${quote(name)}.`);
+    checkSize(name, bytes);
     const encoded = code === codeOf(type) ? values.encode(code, value) : undefined;
     if (!encoded) throw new Problem('wrong_type', `A value for ${quote(name)} is not of its type, ${type}.`);
     let rankUs = timestampUs;
     if (timestampUs > LAST_MARK_US && timestampUs < EARLIEST_US)
       rankUs += this.#offsetUs ??= relay.origin.clock.next() - timestampUs;
-    relay.origin.publish({ name, type, properties }, encoded, 0, { timestampUs, rankUs });
+    relay.origin.publish({ name, type, properties }, checkSize(name, encoded), 0, { timestampUs, rankUs });
     tallies.messages.add('published');
   }
 }

@@ -23,6 +23,7 @@ export class Subscribers {
   readonly #outbox: Outbox;
   readonly #onSnapshot: () => void;
   readonly #byId = new Map<number, Subscriber>();
+  readonly #joining = new Set<Subscriber>();
 
   constructor(hub: Hub, outbox: Outbox, onSnapshot: () => void) {
     this.#hub = hub;
@@ -30,27 +31,25 @@ export class Subscribers {
     this.#onSnapshot = onSnapshot;
   }
 
-  add(
-    subuid: number,
-    topics: string[],
-    { periodic, all, topicsonly, prefix }: Options,
-  ): Subscription | undefined {
+  /** Whether any has yet to begin. */
+  get isJoining(): boolean {
+    return this.#joining.size > 0;
+  }
+
+  add(subuid: number, topics: string[], { periodic, all, topicsonly, prefix }: Options): void {
     const outbox = this.#outbox;
     const periodMs = all ? undefined : Math.min(Math.max(1000 * periodic, MIN_PERIOD_MS), MAX_PERIOD_MS);
     // No topic has a longer name.
     const patterns = topics
       .filter((text) => Buffer.byteLength(text) <= MAX_KEY_BYTES)
       .map(prefix ? byPrefix : byName);
-    if (patterns.length === 0) {
-      this.delete(subuid);
-      return undefined;
-    }
+    if (patterns.length === 0) return this.delete(subuid);
     const isNew = !this.#byId.has(subuid);
     const sink: Sink = {
       onSnapshot: ({ topics, lastValues }) => {
         for (const topic of topics) outbox.announce(topic);
         for (const value of lastValues) outbox.offerLast(value, isNew);
-        queueMicrotask(() => this.#endReplaced(subscriber));
+        queueMicrotask(() => this.#onBegun(subscriber));
         this.#onSnapshot();
       },
       onTopic: (_before, after) => after && outbox.announce(after),
@@ -60,8 +59,8 @@ export class Subscribers {
     const subscription = this.#hub.relay.subscriptions.add({ patterns, wantsValues: !topicsonly }, sink);
     const subscriber: Subscriber = { subscription, replaced: this.#byId.get(subuid), refresh: undefined };
     this.#byId.set(subuid, subscriber);
-    if (!subscription.gathering) this.#endReplaced(subscriber);
-    return subscription;
+    if (subscription.gathering) this.#joining.add(subscriber);
+    else this.#onBegun(subscriber);
   }
 
   delete(subuid: number): void {
@@ -87,12 +86,14 @@ export class Subscribers {
   #end(subscriber: Subscriber | undefined): void {
     const { subscriptions } = this.#hub.relay;
     for (let each = subscriber; each; each = each.replaced) {
+      this.#joining.delete(each);
       subscriptions.delete(each.subscription);
       if (each.refresh) subscriptions.delete(each.refresh);
     }
   }
 
-  #endReplaced(subscriber: Subscriber): void {
+  #onBegun(subscriber: Subscriber): void {
+    this.#joining.delete(subscriber);
     if (!subscriber.replaced) return;
     this.#end(subscriber.replaced);
     subscriber.replaced = undefined;
