@@ -2,6 +2,8 @@ import { defineConfig } from 'vitest/config';
 
 /** Long runs of real processes under faults. `npm run test:faults` has them, so that `npm test` stays short. */
 const FAULTS = [
+  'exclusive',
+  'membership/churn',
   'membership/discovery',
   'membership/failures',
   'membership/network',
@@ -11,9 +13,10 @@ const FAULTS = [
   'services/blob-faults',
   'services/directory-faults',
   'services/faults',
+  'services/topic-faults',
   'store/faults',
   'store/rollouts',
-  'services/topic-faults',
+  'workers-example',
 ].map((name) => `test/cluster/${name}.test.ts`);
 
 const realProcesses = {
