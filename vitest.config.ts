@@ -1,23 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
 /** Long runs of real processes under faults. `npm run test:faults` has them, so that `npm test` stays short. */
-const FAULTS = [
-  'exclusive',
-  'membership/churn',
-  'membership/discovery',
-  'membership/failures',
-  'membership/network',
-  'proxy/streams',
-  'rate-limiter-example',
-  'rollouts',
-  'services/blob-faults',
-  'services/directory-faults',
-  'services/faults',
-  'services/topic-faults',
-  'store/faults',
-  'store/rollouts',
-  'workers-example',
-].map((name) => `test/cluster/${name}.test.ts`);
+const LONG = ['test/cluster/**/*.long.test.ts'];
 
 const realProcesses = {
   globalSetup: 'test/support/build-once.ts',
@@ -29,8 +13,8 @@ const realProcesses = {
 const projects = [
   { name: 'unit', include: ['test/unit/**/*.test.ts'], testTimeout: 30_000 },
   { name: 'simulation', include: ['test/simulation/**/*.test.ts'], testTimeout: 120_000 },
-  { name: 'cluster', include: ['test/cluster/**/*.test.ts'], exclude: FAULTS, ...realProcesses },
-  { name: 'faults', include: FAULTS, ...realProcesses },
+  { name: 'cluster', include: ['test/cluster/**/*.test.ts'], exclude: LONG, ...realProcesses },
+  { name: 'faults', include: LONG, ...realProcesses },
 ];
 
 export default defineConfig({
