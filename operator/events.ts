@@ -8,8 +8,8 @@ import { CLUSTERS, EVENTS, type Cluster } from './kube/resources.ts';
 
 /** Within one window, a Cluster gets this many Events at most, and each warning once. */
 const WINDOW_MS = 5 * 60_000;
-const MAX_PER_WINDOW = 30;
-const MAX_MESSAGE_LENGTH = 1024;
+export const MAX_PER_WINDOW = 30;
+export const MAX_MESSAGE_LENGTH = 1024;
 
 /** What `kubectl describe` shows under Events. */
 export interface Notice {

@@ -18,7 +18,7 @@ const KILL_MARGIN_MS = 2000;
 /** Past the delay. Many HTTP clients drop an idle connection within that time. */
 const IDLE_CALLERS_MS = 10_000;
 const WATCH_CALLERS_MS = 250;
-const MAX_WAIT_MS = 24 * 3_600_000;
+export const MAX_WAIT_MS = 24 * 3_600_000;
 
 export interface PodHooksOptions {
   /** The port is open to the whole network, so a hook shows a token from the pod's own spec. */

@@ -9,7 +9,7 @@ import { UserError } from '../../sidecar/errors/user-error.ts';
 import { listen } from '../../sidecar/transport/listen.ts';
 
 const HOST = '127.0.0.1';
-const MAX_MEMBERS = 100;
+export const MAX_MEMBERS = 100;
 const PORTS_PER_MEMBER = 10;
 
 const flagsSchema = z.object({

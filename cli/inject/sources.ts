@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { UserError, messageOf } from '../../sidecar/errors/user-error.ts';
 
 /** Of all sources together. Each is held as a syntax tree, many times its size. */
-const MAX_INPUT_MEBIBYTES = 16;
+export const MAX_INPUT_MEBIBYTES = 16;
 const STANDARD_INPUT = '-';
 
 export interface Source {

@@ -27,7 +27,7 @@ export const ROTATION_FILE = 'rotation.json';
 export const CONFIG_FILE = 'cluster.json';
 
 const OWNED_PREFIX = 'ringside-';
-const MAX_SERVICE_NAME_LENGTH = 63;
+export const MAX_SERVICE_NAME_LENGTH = 63;
 export const MAX_CLUSTER_NAME_LENGTH = MAX_SERVICE_NAME_LENGTH - OWNED_PREFIX.length;
 
 /** The name of a Cluster's Secret, its headless Service and its PodDisruptionBudget. */

@@ -96,7 +96,7 @@ export function instant(atMs: number): string {
 }
 
 /** A message names this many pods, however many there are. */
-const MAX_NAMED = 3;
+export const MAX_NAMED = 3;
 
 export function nameSome(names: readonly string[]): string {
   const unnamed = names.length - MAX_NAMED;

@@ -8,7 +8,7 @@ import type { Tuning } from './annotations.ts';
 import type { Container, NewPod } from './new-pod.ts';
 
 const DEFAULT_GRACE_SECONDS = 30;
-const MAX_GRACE_SECONDS = 24 * 3600;
+export const MAX_GRACE_SECONDS = 24 * 3600;
 
 export interface HookFacts {
   pod: NewPod;

@@ -26,9 +26,9 @@ const PAGE_TIMEOUT_MS = 20_000;
 /** The server ends each watch after this long, so one that outlasts it has gone silent. */
 const WATCH_SECONDS = 25;
 const PAGE_ITEMS = 250;
-const MAX_BODY_BYTES = 64 * 1024 * 1024;
-const MAX_CONNECTIONS = 32;
-const MAX_RETRY_AFTER_MS = 30_000;
+export const MAX_BODY_BYTES = 64 * 1024 * 1024;
+export const MAX_CONNECTIONS = 32;
+export const MAX_RETRY_AFTER_MS = 30_000;
 
 const versioned = z.object({ metadata: z.object({ resourceVersion: z.string() }) });
 const pageSchema = z.object({

@@ -5,7 +5,7 @@ import { SCOPES, SHARES, type QuotaName, type QuotaRules, type Scope, type Write
 /** After a quiet spell, this long's worth of a rate may be used at once. */
 const BURST_MS = 1000;
 /** A call waits this long for its turn at most. Later turns are refused at once. */
-const MAX_WAIT_MS = 500;
+export const MAX_WAIT_MS = 500;
 
 export type Rate = Extract<QuotaName, 'writes' | 'reads' | 'lists' | 'view_writes' | 'view_reads'>;
 export type Place = Extract<QuotaName, 'calls' | 'view_calls' | 'watches'>;

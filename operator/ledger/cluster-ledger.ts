@@ -19,7 +19,7 @@ import type { WriteKind } from './quotas.ts';
 import { SharedReads } from './shared-reads.ts';
 
 /** By then a silent watch has been given up, and the mirror refuses writes until it is current again. */
-const MAX_MIRROR_LAG_MS = 35_000;
+export const MAX_MIRROR_LAG_MS = 35_000;
 
 export interface ClusterLedgerOptions {
   owner: Owner;

@@ -28,7 +28,7 @@ import { QUOTAS, QuotaRules, type Quotas } from './quotas.ts';
 /** A member's own deadline, less time for the answer to reach it. */
 const SERVE_TIMEOUT_MS = CALL_TIMEOUT_MS - 100;
 /** Strings on a link have 4,096 bytes at most. */
-const MAX_DETAIL_CHARACTERS = 1000;
+export const MAX_DETAIL_CHARACTERS = 1000;
 
 export interface GatewayOptions {
   /** Each client has its own connections, so the view, other keys and the reconciler never wait for each other. */

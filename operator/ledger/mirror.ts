@@ -18,8 +18,8 @@ const RETRY = { firstMs: 250, maxMs: 5000 };
 /** Keeps a server or proxy that ends each watch at once from being asked in a tight loop. */
 const MIN_WATCH_MS = 1000;
 /** In all. A member's watch that falls further behind than either gets a resync. */
-const MAX_KEPT_CHANGES = 4096;
-const MAX_KEPT_CHANGE_BYTES = 16 * 1024 * 1024;
+export const MAX_KEPT_CHANGES = 4096;
+export const MAX_KEPT_CHANGE_BYTES = 16 * 1024 * 1024;
 
 /** What one list and its watches cover. */
 interface Feed {

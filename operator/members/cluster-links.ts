@@ -11,7 +11,7 @@ import { MemberLink, type Report, type Target } from './member-link.ts';
 
 const DIAL_TIMEOUT_MS = 3000;
 /** A member is told of itself and of this many pods. All to all, each change would cost the square of their number. */
-const MAX_ROSTER_SEEDS = 32;
+export const MAX_ROSTER_SEEDS = 32;
 
 type RosterEntry = Roster['members'][number];
 

@@ -15,7 +15,7 @@ import { planStore } from './plan-store.ts';
 const UNWATCHED_RECHECK_MS = 10_000;
 const SUSPECTED_SPLIT_RECHECK_MS = 1000;
 /** A timer cannot be set weeks ahead. */
-const MAX_RECHECK_MS = 3_600_000;
+export const MAX_RECHECK_MS = 3_600_000;
 
 export interface Plan {
   /** Empty when everything is as it should be. */

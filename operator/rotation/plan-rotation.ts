@@ -21,7 +21,7 @@ import type { StoredKeys } from './stored-keys.ts';
 const STUCK_AFTER_MS = 2 * 60_000;
 /** A kubelet may hear of the nudge before it hears of the Secret, so nudges repeat, ever more rarely. */
 const FIRST_RENUDGE_MS = 1500;
-const MAX_RENUDGES = 6;
+export const MAX_RENUDGES = 6;
 const RECHECK_MS = 500;
 
 export interface RotationFacts {

@@ -9,7 +9,7 @@ import type { StoredKeys } from './stored-keys.ts';
 type Key = Keyring['keys'][number];
 
 /** Room for a dash and a spare key's id. */
-const MAX_RENAMED_ID_LENGTH = 50;
+export const MAX_RENAMED_ID_LENGTH = 50;
 
 /** The keys with the first step taken, if a rotation is wanted; or why one is wanted and cannot start. */
 export function startRotation(

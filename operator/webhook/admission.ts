@@ -12,7 +12,7 @@ import { planSecret } from '../reconciler/plan-secret.ts';
 import type { AdmissionRequest, Verdict } from './review.ts';
 
 /** The reconciler, and the admission of sibling pods, may be writing the same Secret. */
-const MAX_ATTEMPTS = 3;
+export const MAX_ATTEMPTS = 3;
 const CLUSTER_NAME = /^[a-z0-9][a-z0-9-]*$/;
 
 /** Decides on new pods. It reads past the caches: a Cluster and its pods are often applied together. */

@@ -9,8 +9,8 @@ import { reviewResponse, reviewSchema, type AdmissionRequest, type Verdict } fro
 
 const PATH = '/inject';
 /** The API server takes no request over 3 MiB. */
-const MAX_REVIEW_BYTES = 4 * 1024 * 1024;
-const MAX_CONNECTIONS = 512;
+export const MAX_REVIEW_BYTES = 4 * 1024 * 1024;
+export const MAX_CONNECTIONS = 512;
 const REQUEST_TIMEOUT_MS = 10_000;
 /** Longer than the API server's 90 s, so that it never sends on a connection that is just closing. */
 const KEEP_ALIVE_MS = 120_000;

@@ -1,7 +1,7 @@
 import type * as z from 'zod';
 import { quote } from '../errors/quote.ts';
 
-const MAX_LINES = 10;
+export const MAX_LINES = 10;
 
 /**
  * One line for each fault: the setting, its value and what is allowed. `input` is what was parsed,

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { UserError, messageOf } from '../errors/user-error.ts';
 
-const MAX_FILE_BYTES = 1024 * 1024;
+export const MAX_FILE_BYTES = 1024 * 1024;
 const CHUNK_BYTES = 4096;
 
 /** A pipe gives its text once to the whole process, and a second read would wait for ever. */

@@ -4,7 +4,7 @@ import { MAX_SEEDS } from '../config/settings.ts';
 
 const QUERY = { timeout: 1000, tries: 2 };
 /** Each target of an SRV name costs more queries, and a few members are enough to join by. */
-const MAX_SRV_TARGETS = 32;
+export const MAX_SRV_TARGETS = 32;
 
 /** Turns a seed's name into addresses: by SRV if it starts with `_`, and otherwise by A and AAAA. */
 export class SeedResolver {

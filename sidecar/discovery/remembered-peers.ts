@@ -4,7 +4,7 @@ import type { PeersFile } from './peers-file.ts';
 import type { SeedSource } from './source.ts';
 
 /** Any one that is still there leads to all the rest. */
-const MAX_PEERS = 32;
+export const MAX_PEERS = 32;
 const CHECK_MS = 500;
 const WRITE_SPACING_MS = 5000;
 /** Time for a cluster that restarts as a whole to come together, whichever parts meet first. */

@@ -11,7 +11,7 @@ const ALONE = { resolveEveryMs: 1000, retryWithinMs: 2000 };
 const IN_A_RING = { resolveEveryMs: 5000, retryWithinMs: 10_000 };
 const LONGEST_REVISIT_MS = 300_000;
 const JOINS_PER_ROUND = 4;
-const MAX_JOINS = 16;
+export const MAX_JOINS = 16;
 /** About this many members of a ring try an unknown seed in a round, however large the ring. */
 const MEMBERS_PER_SEED = 8;
 

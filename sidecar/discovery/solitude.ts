@@ -4,7 +4,7 @@ import { explainDialError, refusalOf } from '../transport/dial-errors.ts';
 
 /** Members that start together miss each other at first, and that is no fault. */
 const PATIENCE_MS = 5000;
-const MAX_FAULTS_SHOWN = 3;
+export const MAX_FAULTS_SHOWN = 3;
 
 const NO_RECORD = 'DNS has no address for it';
 const LOOKUP_FAULTS: Record<string, string> = {

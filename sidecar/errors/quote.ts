@@ -1,4 +1,4 @@
-const MAX_QUOTED_CHARACTERS = 80;
+export const MAX_QUOTED_CHARACTERS = 80;
 
 /** Shows a user's value inside a message: escaped, so that it stays text, and cut short. */
 export function quote(value: unknown): string {

@@ -21,7 +21,7 @@ import type { Routes } from './routes.ts';
 /** Without `Ringside-Timeout`: the wait for a response's head, from the last byte of the request. */
 export const DEFAULT_TIMEOUT_MS = 60_000;
 const FIRST_BACKOFF_MS = 4;
-const MAX_BACKOFF_MS = 200;
+export const MAX_BACKOFF_MS = 200;
 /** Gossip usually explains a refusal before this many attempts have been made. */
 const RECONCILE_AFTER_ATTEMPTS = 4;
 /** A further attempt with less time than this could only turn `delivered: no` into `maybe`. */

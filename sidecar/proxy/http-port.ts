@@ -20,9 +20,9 @@ import { closeWithProblem, respondWithProblem } from './respond.ts';
 const HEAD_TIMEOUT_MS = 60_000;
 /** Above the idle timeout of common clients, so that they close first and lose no request to the race. */
 const KEEP_ALIVE_MS = 620_000;
-const MAX_CONNECTIONS = 32_768;
+export const MAX_CONNECTIONS = 32_768;
 /** Requests on one connection that wait for those before them. */
-const MAX_PIPELINED = 1024;
+export const MAX_PIPELINED = 1024;
 
 /**
  * A port that takes HTTP. Its handler gets each well-formed request, a WebSocket's too, and must itself

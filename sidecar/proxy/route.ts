@@ -9,9 +9,9 @@ import { MAX_HEAD_BYTES, type Framing, type RequestHead } from './hop.ts';
 import { isWebSocket } from './incoming.ts';
 import { decodeKey } from './key.ts';
 
-const MAX_TIMEOUT_MS = 24 * 3_600_000;
+export const MAX_TIMEOUT_MS = 24 * 3_600_000;
 /** Node's limit counts neither separators nor what the sidecar adds. This one keeps a head within a frame. */
-const MAX_WRITTEN_HEAD_BYTES = 1.5 * MAX_HEAD_BYTES;
+export const MAX_WRITTEN_HEAD_BYTES = 1.5 * MAX_HEAD_BYTES;
 const ROUTE_PATH = /^\/v1\/route(?:\/([^/?]*)([^]*)|(?:\?[^]*)?)$/;
 
 /** Whether the request is for an app, and not for the API. */

@@ -3,7 +3,7 @@ import { NO_TRAILERS, type Downstream, type Failure, type Upstream } from './hop
 import { FrameCursor, closeFrame } from './websocket-frames.ts';
 
 /** While it closes, this much is taken from the app for a caller that is behind, to get to the app's answer. */
-const MAX_BACKLOG_BYTES = 1024 * 1024;
+export const MAX_BACKLOG_BYTES = 1024 * 1024;
 
 const CUT_SHORT: Failure = {
   code: 'no_owner',

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { UserError } from '../errors/user-error.ts';
 
 /** A socket's path is cut short, silently, a little past this. */
-const MAX_PATH_BYTES = 100;
+export const MAX_PATH_BYTES = 100;
 
 /**
  * Refuses a data folder that a running member has. The lock is a listening socket, since the kernel frees that

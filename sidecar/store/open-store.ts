@@ -23,7 +23,7 @@ import { problemOf } from './problem-of.ts';
 /** Calls that this member has taken from its callers, and not yet answered. */
 export const MAX_CALLS = 16_384;
 /** The values that those carry. */
-const MAX_BYTES_IN_FLIGHT = 48 * 1024 * 1024;
+export const MAX_BYTES_IN_FLIGHT = 48 * 1024 * 1024;
 
 export interface CallOptions extends Partial<Quorums> {
   timeoutMs: number;

@@ -7,7 +7,7 @@ export type HealthCheck = () => string | undefined | Promise<string | undefined>
 /** Does something, and resolves to the answer. */
 export type Action = (request: IncomingMessage) => Promise<{ status: number; text: string }>;
 
-const MAX_CONNECTIONS = 256;
+export const MAX_CONNECTIONS = 256;
 const REQUEST_TIMEOUT_MS = 10_000;
 
 /** Serves `/metrics`, `/healthz` and the given checks and actions, by path. The caller makes it listen. */

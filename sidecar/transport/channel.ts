@@ -4,10 +4,10 @@ import { FRAME_HEADER_BYTES, FrameReader, NO_BYTES, writeFrameHeader, type Frame
 const KEEP_ALIVE_MS = 60_000;
 const LINGER_MS = 2000;
 /** Flow control keeps an honest peer far below this. */
-const MAX_UNSENT_BYTES = 256 * 1024 * 1024;
+export const MAX_UNSENT_BYTES = 256 * 1024 * 1024;
 
 /** A larger payload is written as it is. A copy would wait for the garbage collector, and pile up. */
-const MAX_COPIED_BYTES = 4096;
+export const MAX_COPIED_BYTES = 4096;
 
 /** Frames over one TLS socket. All that is sent in one turn of the event loop becomes one write. */
 export class Channel {

@@ -1,9 +1,9 @@
 import { lookup } from 'node:dns';
 
 const FRESH_MS = 1000;
-const MAX_HOSTS = 4096;
+export const MAX_HOSTS = 4096;
 /** Callers that wait for a name's first answer. Further ones hear nothing, as if their datagram were lost. */
-const MAX_WAITING = 64;
+export const MAX_WAITING = 64;
 
 type Use = (addresses: string[]) => void;
 

@@ -2,8 +2,8 @@ import { Frame, MAX_FRAME_PAYLOAD_BYTES, NO_BYTES, ProtocolError } from './frame
 
 /** How much data may be on its way, or unread, in each direction of a stream. */
 export const STREAM_WINDOW_BYTES = 256 * 1024;
-const MAX_DATA_FRAME_BYTES = 64 * 1024;
-const MAX_REASON_BYTES = 1024;
+export const MAX_DATA_FRAME_BYTES = 64 * 1024;
+export const MAX_REASON_BYTES = 1024;
 
 /** The reasons for which a link itself resets a stream. */
 export const Reset = {

@@ -3,8 +3,8 @@ import { Decoder, encode } from '@msgpack/msgpack';
 import type * as z from 'zod';
 import { isWellNested } from './nesting.ts';
 
-const MAX_ITEMS = 65_536;
-const MAX_STRING_BYTES = 4096;
+export const MAX_ITEMS = 65_536;
+export const MAX_STRING_BYTES = 4096;
 
 export function pack(value: unknown): Uint8Array {
   return encode(value, { ignoreUndefined: true });

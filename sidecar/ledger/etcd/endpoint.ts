@@ -4,7 +4,7 @@ import { CALL_TIMEOUT_MS, unavailable, within } from '../backend.ts';
 import { PATIENCE_MS, Unanswered } from '../fail-over.ts';
 import { readTlsFiles } from './secret.ts';
 
-const MAX_CONNECTIONS = 64;
+export const MAX_CONNECTIONS = 64;
 /** Above the largest batch of a list, in base64. */
 export const MAX_REPLY_BYTES = 32 * 1024 * 1024;
 /** How often an endpoint with watches is asked for a sign of life. etcd's own comes every ten minutes. */

@@ -6,7 +6,7 @@ import { unavailable } from '../backend.ts';
 import { Unanswered } from '../fail-over.ts';
 import type { Reply } from './endpoint.ts';
 
-const MAX_QUOTED_CHARACTERS = 200;
+export const MAX_QUOTED_CHARACTERS = 200;
 
 const errorSchema = z.union([
   z.object({ message: z.string() }).transform(({ message }) => message),

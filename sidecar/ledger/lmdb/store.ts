@@ -13,7 +13,7 @@ import { firstPage, keyRange } from '../pages.ts';
 export const FORMAT = 1;
 /** A watch that falls further behind than either gets a resync. */
 export const MAX_KEPT_CHANGES = 4096;
-const MAX_KEPT_CHANGE_BYTES = 32 * 1024 * 1024;
+export const MAX_KEPT_CHANGE_BYTES = 32 * 1024 * 1024;
 
 const HEAD = Buffer.from('head');
 const REGISTERS = 'r/';

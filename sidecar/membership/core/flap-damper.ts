@@ -2,7 +2,7 @@
 const SUPPRESS_AT = 2.2;
 const REUSE_BELOW = 1;
 /** So a member is never damped for more than two half-lives after its last flap. */
-const MAX_PENALTY = 4;
+export const MAX_PENALTY = 4;
 
 /** A penalty that each flap raises and time halves, with hysteresis, as BGP damps routes (RFC 2439). */
 export class FlapDamper {

@@ -7,7 +7,7 @@ const ANNOUNCE_FANOUT = 64;
 /** Changes that come closer together than this share their datagrams. */
 const PUSH_SPACING_MS = 10;
 /** With more rumors queued than this, pushing sooner only adds traffic. */
-const MAX_PUSH_BACKLOG = 64;
+export const MAX_PUSH_BACKLOG = 64;
 
 /** Spreads changes: at once, then at each gossip interval, besides what rides on probes. */
 export class Gossiper {

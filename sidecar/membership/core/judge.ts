@@ -7,7 +7,7 @@ import { Suspicions } from './suspicions.ts';
 import { MAX_MEMBERS } from './table.ts';
 
 /** A sync that brings more news than this is a join or a merge, which others mend with syncs of their own. */
-const MAX_RELAYED_FROM_SYNC = 32;
+export const MAX_RELAYED_FROM_SYNC = 32;
 
 /** The probe intervals that a member that was cut off may take to learn who is alive after all. */
 const SETTLING_PROBES = 10;

@@ -2,7 +2,7 @@ import type { Context } from './context.ts';
 import type { DialOutcome } from './protocol.ts';
 
 const FIRST_REDIAL_MS = 10;
-const MAX_REDIAL_MS = 30_000;
+export const MAX_REDIAL_MS = 30_000;
 /** The first redial after a kill may connect and then be reset, so one try proves nothing. */
 const TRIES_WHEN_NOT_WATCHED = 3;
 

@@ -1,5 +1,5 @@
 /** Clocks kept of instances that are not in the table. */
-const MAX_STRANGERS = 1024;
+export const MAX_STRANGERS = 1024;
 
 interface PeerClock {
   /** Ours minus theirs. Until it has been read, a bound: its clock starts at zero, and it has started. */

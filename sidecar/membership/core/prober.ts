@@ -5,7 +5,7 @@ import { RoundTrips } from './round-trips.ts';
 import { ORIGIN, relax, type Coordinate } from './vivaldi.ts';
 
 /** Probes in flight, this member's own and those for others. */
-const MAX_PROBES = 1024;
+export const MAX_PROBES = 1024;
 /** Probes in a row that only a link answered, after which UDP counts as blocked. */
 const BLOCKED_AFTER = 3;
 /** Sequence numbers wrap here, to stay three bytes on the wire. */

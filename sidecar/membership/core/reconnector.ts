@@ -1,7 +1,7 @@
 import type { Context } from './context.ts';
 import type { Peer } from './member.ts';
 
-const MAX_LOST = 64;
+export const MAX_LOST = 64;
 /** A member lost for longer is probably gone for good, and is tried a fifth as often. */
 const EAGER_MS = 10 * 60_000;
 

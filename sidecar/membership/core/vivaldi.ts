@@ -11,7 +11,7 @@ export interface Coordinate {
   readonly error: number;
 }
 
-const MAX_ERROR = 1.5;
+export const MAX_ERROR = 1.5;
 const MIN_HEIGHT_MS = 0.01;
 /** The paper's c_c and c_e: how far one sample moves the position and the error. */
 const GAIN = 0.25;

@@ -18,7 +18,7 @@ import { Sightings, leadsOf } from './sightings.ts';
 import { Tenures } from './tenures.ts';
 
 /** In a larger ring a newcomer asks only the owners in the table without it, and whom they name. */
-const MAX_STRANGERS_ASKED = 64;
+export const MAX_STRANGERS_ASKED = 64;
 
 type Effects = (Effect | AffinityEffect)[];
 

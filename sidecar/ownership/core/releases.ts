@@ -6,7 +6,7 @@ import type { Work } from './work.ts';
 /** An event lists no more, and a hand-off is one event, so that one acknowledgement covers it. */
 export const MAX_PARTITIONS_PER_EVENT = 1024;
 /** Hand-offs that went unacknowledged are remembered, to tell the app that it was late. */
-const MAX_EXPIRED = 4096;
+export const MAX_EXPIRED = 4096;
 
 export type AckResult = 'accepted' | 'expired' | 'unknown';
 

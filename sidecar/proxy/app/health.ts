@@ -14,7 +14,7 @@ const FREE_FAILURES = 2;
 const FLAP_MEMORY_MS = 60_000;
 /** A flapping app must stay ready this long to get keys: twice as long after each failure, up to the most. */
 const FIRST_PROBATION_MS = 1000;
-const MAX_PROBATION_MS = 30_000;
+export const MAX_PROBATION_MS = 30_000;
 
 /** Whether the app can own keys: `readyPath` answers 2xx or 3xx or, without one, its port is open. */
 export class AppHealth extends EventEmitter<{ change: [] }> {

@@ -6,7 +6,7 @@ const LINE_END = Buffer.from('\r\n');
 const HEAD_END = Buffer.from('\r\n\r\n');
 const CHUNK_SIZE = /^([0-9a-f]{1,12})[ \t]*(?:;[^\r\n]*)?$/i;
 /** Flow control does not count interim responses, so their number is bounded. */
-const MAX_INTERIM_RESPONSES = 100;
+export const MAX_INTERIM_RESPONSES = 100;
 
 export interface ResponseListener {
   onHead(head: ResponseHead): void;

@@ -9,7 +9,7 @@ import type { FanoutPlan } from './plan.ts';
 
 export const MAX_FANOUT_BODY_BYTES = 4 * 1024 * 1024;
 /** Copies of one fan-out that are out at once. */
-const MAX_PARALLEL = 128;
+export const MAX_PARALLEL = 128;
 
 /** One request, sent to several members' apps. The answer lists what each of them made of it. */
 export class Fanout {

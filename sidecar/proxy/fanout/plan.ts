@@ -6,7 +6,7 @@ import { isLiveOn } from '../../placement/eligibility.ts';
 import type { Placement } from '../../placement/placement.ts';
 import type { RequestHead } from '../hop.ts';
 
-const MAX_COUNT = 16_384;
+export const MAX_COUNT = 16_384;
 
 export interface FanoutPlan {
   members: Member[];

@@ -11,8 +11,8 @@ import { Directory, type Request } from './core/directory.ts';
 import { LIMITS, type Effect, type Outcome } from './core/protocol.ts';
 import { Pages } from './pages.ts';
 
-const MAX_CALLS = 1024;
-const MAX_NAMED = 3;
+export const MAX_CALLS = 1024;
+export const MAX_NAMED = 3;
 
 /** The shell around the directory's core: it feeds it calls, messages and time, and carries out its effects. */
 export class DirectoryKeeper {

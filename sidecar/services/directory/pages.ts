@@ -4,7 +4,7 @@ import { quote } from '../../errors/quote.ts';
 import type { Member } from '../../membership/core/member.ts';
 import type { Membership } from '../../membership/membership.ts';
 
-const MAX_CURSORS = 256;
+export const MAX_CURSORS = 256;
 
 export interface Page {
   hosts: Member[];

@@ -8,7 +8,7 @@ import { keyInPath, keyParameter } from '../path-key.ts';
 import type { DirectoryKeeper } from './keeper.ts';
 
 const PATH = '/v1/directory/:key';
-const MAX_PAGE_HOSTS = 1000;
+export const MAX_PAGE_HOSTS = 1000;
 const CHANGES = [
   { method: 'PUT', type: 'host', summary: 'Announce that this member hosts a key' },
   { method: 'DELETE', type: 'unhost', summary: 'Announce that this member no longer hosts a key' },

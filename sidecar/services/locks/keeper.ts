@@ -9,7 +9,7 @@ import { Lock } from './core/lock.ts';
 import type { Call, Effect, Grant, LedgerCall, Notice } from './core/protocol.ts';
 import { Sweeper } from './sweeper.ts';
 
-const LIMITS = {
+export const LIMITS = {
   /** Locks that are held, awaited or timed through one member. Each takes about 3 KiB. */
   locks: 10_000,
   /** Calls in progress at one member, waiters included; and, counted apart, its streams. */

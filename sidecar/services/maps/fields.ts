@@ -11,8 +11,8 @@ import { DEFAULT_CONTENT_TYPE } from '../raw-value.ts';
 
 /** Every map's space begins with this. */
 export const MAP_SPACES = 'm';
-const MAX_NAME_BYTES = 255;
-const MAX_TOKEN_BYTES = 255;
+export const MAX_NAME_BYTES = 255;
+export const MAX_TOKEN_BYTES = 255;
 
 export const mapParameter = z.string().describe(`As a key, of at most ${MAX_NAME_BYTES} bytes.`);
 export const ttlField = duration('1ms', '87600h');

@@ -3,7 +3,7 @@ import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
 
 /** Matching takes at most this many steps for each character of a key. */
-const MAX_GLOB_CHARACTERS = 256;
+export const MAX_GLOB_CHARACTERS = 256;
 const TOKENS = /\*+|\?|\[[!^]?(?:\\.|[^\\\]])+\]|\\.|[^[\\]/gsuy;
 const CLASS_ITEM = /\\?(.)(?:-\\?(.))?/gsu;
 

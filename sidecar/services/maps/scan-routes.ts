@@ -17,7 +17,7 @@ import { callOptionsOf, quorumFields } from '../store-calls.ts';
 import { mapParameter, spaceInPath, valueSchema, valueView } from './fields.ts';
 import { Glob } from './glob.ts';
 
-const MAX_PAGE_ITEMS = 1000;
+export const MAX_PAGE_ITEMS = 1000;
 /** A page that is not full is answered once it has taken this long, or has this much. */
 const PAGE_MS = 1000;
 const PAGE_BYTES = 4 * 1024 * 1024;

@@ -15,7 +15,7 @@ import { pack, unpack } from '../../transport/wire.ts';
 import { causeOf } from '../deadline.ts';
 import { Inbox, MAX_UNREAD_BYTES, type Answer, type Letter } from './inbox.ts';
 
-const MAX_SENDS = 1024;
+export const MAX_SENDS = 1024;
 
 const letterSchema: z.ZodType<Letter> = z.object({ contentType: z.string(), body: z.instanceof(Uint8Array) });
 const answerSchema: z.ZodType<Answer> = z.union([

@@ -3,7 +3,7 @@ import type { ServerResponse } from 'node:http';
 import { EventStream } from '../../api/event-stream.ts';
 import { Problem } from '../../errors/problem.ts';
 
-const MAX_LISTENERS = 256;
+export const MAX_LISTENERS = 256;
 /** A listener that is this far behind is given nothing more. */
 export const MAX_UNREAD_BYTES = 1024 * 1024;
 

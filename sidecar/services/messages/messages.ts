@@ -8,7 +8,7 @@ import type { Service } from '../service.ts';
 import type { Courier } from './courier.ts';
 
 const PATH = '/v1/messages';
-const MAX_BODY_BYTES = 64 * 1024;
+export const MAX_BODY_BYTES = 64 * 1024;
 const EVENTS = '`snapshot`: `{member}`. `message`: `{from, contentType}`, with `value` or `valueBase64`.';
 
 export const messageService: Service = ({ links, membership, metrics }) => {

@@ -12,7 +12,7 @@ import { EventReader, EventWriter } from './event-reader.ts';
 import type { Hub } from './hub.ts';
 import { messageJson, topicView, type TopicView } from './views.ts';
 
-const MAX_NAMED = 3;
+export const MAX_NAMED = 3;
 
 export interface Publication {
   name: string;

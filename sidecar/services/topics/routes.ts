@@ -16,7 +16,7 @@ import { TYPE_FORM, TYPE_NAME, checkName } from './names.ts';
 
 const PATH = '/v1/topics/:name';
 const DEFAULT_HOLD_MS = 3_600_000;
-const MAX_PAGE_TOPICS = 1000;
+export const MAX_PAGE_TOPICS = 1000;
 const EVENTS = [
   '`snapshot`: `{topics, more}`.',
   '`message`: `{name, type, member, timestamp, cached}`, with `value` or `valueBase64`.',

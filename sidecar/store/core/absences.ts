@@ -2,7 +2,7 @@ import type { Member } from '../../membership/core/member.ts';
 import type { Context } from './context.ts';
 
 /** The most members that are remembered to be away. */
-const MAX_ABSENT = 4096;
+export const MAX_ABSENT = 4096;
 
 /** Reports a member that returns with copies older than the deletions that others remember. */
 export class Absences {

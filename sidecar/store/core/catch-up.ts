@@ -8,7 +8,7 @@ import { Pull, type PullOutcome } from './pull.ts';
 import type { Shelf } from './shelf.ts';
 
 const FIRST_RETRY_MS = 5;
-const MAX_RETRY_MS = 1000;
+export const MAX_RETRY_MS = 1000;
 /** Each try costs a page that will not fit. */
 const FULL_RETRY_MS = 5000;
 

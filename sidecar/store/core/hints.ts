@@ -5,9 +5,9 @@ import { partitionIn, type Id } from './id.ts';
 import { CALL_TIMEOUT_MS, Failure, type Answer } from './protocol.ts';
 
 /** For each replica. Past it, the replica is asked to find out for itself what it has missed. */
-const MAX_HINT_BYTES = 1024 * 1024;
+export const MAX_HINT_BYTES = 1024 * 1024;
 /** A replica with this much unacknowledged is sent nothing more for now. */
-const MAX_UNACKNOWLEDGED_BYTES = 8 * 1024 * 1024;
+export const MAX_UNACKNOWLEDGED_BYTES = 8 * 1024 * 1024;
 /** What holding one entry, or making one call, costs besides its bytes. */
 const OVERHEAD_BYTES = 256;
 

@@ -6,9 +6,9 @@ import { endOf, partitionIn, startOf, type Id } from './id.ts';
 import { CALL_TIMEOUT_MS, Failure, type Range, type Reply } from './protocol.ts';
 import type { Shelf } from './shelf.ts';
 
-const MAX_RANGES = 256;
-const MAX_FINGERPRINTS = 4096;
-const MAX_REST_MS = 10;
+export const MAX_RANGES = 256;
+export const MAX_FINGERPRINTS = 4096;
+export const MAX_REST_MS = 10;
 
 export type PullOutcome = 'done' | 'full' | 'failed';
 

@@ -23,7 +23,7 @@ import { Submission, type SubmissionOptions } from './submission.ts';
 import { Sweeper } from './sweeper.ts';
 
 const TICK_MS = 500;
-const MAX_REST_MS = 10;
+export const MAX_REST_MS = 10;
 const REMIND_TICKS = 4;
 const CHECK_TICKS = 20;
 const MEMO_TICKS = 120;

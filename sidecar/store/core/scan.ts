@@ -9,7 +9,7 @@ import { Failure, PAGE_BYTES, type Reply, type Request } from './protocol.ts';
 import type { Shelf } from './shelf.ts';
 
 /** Partitions that one answer looks into. */
-const MAX_SEEKS = 2048;
+export const MAX_SEEKS = 2048;
 
 export interface ScanPage {
   /** There may be none, though more follow. */

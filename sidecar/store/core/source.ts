@@ -8,7 +8,7 @@ import { PAGE_BYTES, type Reply, type Request } from './protocol.ts';
 import type { Shelf } from './shelf.ts';
 
 /** Entries looked at for one pull, however few of them are sent. */
-const MAX_EXAMINED = 8192;
+export const MAX_EXAMINED = 8192;
 
 interface Parts {
   context: Context;

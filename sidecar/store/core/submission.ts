@@ -8,7 +8,7 @@ import { receiptIdFor } from './receipts.ts';
 import { addTo } from './shares.ts';
 
 const FIRST_RETRY_MS = 4;
-const MAX_RETRY_MS = 200;
+export const MAX_RETRY_MS = 200;
 /** Of the time that is left, so that a first replica's own verdict comes back before the deadline. */
 const PATIENCE_SHARE = 0.8;
 

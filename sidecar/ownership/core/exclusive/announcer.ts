@@ -11,7 +11,7 @@ import { seatOf } from './view.ts';
 /** Partitions that are released one by one share a report. */
 const SPACING_MS = 10;
 /** Members with no seat that are told of an epoch. Any others find it at their next read. */
-const MAX_ONLOOKERS = 256;
+export const MAX_ONLOOKERS = 256;
 
 /** Sends this member's report to those who are about to need it, so that a hand-off waits for no timer. */
 export class Announcer {

@@ -9,7 +9,7 @@ import type { Suspects } from './suspects.ts';
 import { MAX_SEATS, NEW_VIEW, isNew, isSameEntry, successor, type Seat } from './view.ts';
 import type { Waits } from './waits.ts';
 
-const MAX_VIEW_ID = 2 ** 48;
+export const MAX_VIEW_ID = 2 ** 48;
 /** Leaving makes an epoch, which restarts acquisitions. So a member's heirs get this long to finish theirs. */
 export const LINGER_MS = 250;
 

@@ -11,7 +11,7 @@ export const ASK_INTERVAL_MS = 500;
 export const MAX_RELAYED = 16;
 const RELAYS = 3;
 /** Those of seats, and those of members that have a later view than this one. */
-const MAX_REPORTS = 2 * MAX_SEATS;
+export const MAX_REPORTS = 2 * MAX_SEATS;
 
 interface Heard {
   report: Report;

@@ -7,7 +7,7 @@ import type { RollCall } from './roll-call.ts';
 import type { Seat } from './view.ts';
 
 const FIRST_BACKOFF_MS = 1000;
-const MAX_BACKOFF_MS = 30_000;
+export const MAX_BACKOFF_MS = 30_000;
 /** Time for a relayed report to come, twice over. */
 const MIN_SILENCE_MS = 5 * ASK_INTERVAL_MS;
 /**

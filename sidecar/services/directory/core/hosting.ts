@@ -4,7 +4,7 @@ import { Greetings } from './greetings.ts';
 import { sizeOf, type Subscribe } from './protocol.ts';
 
 /** Changes that a subscriber may be behind by, beyond the keys that are hosted. */
-const MAX_EXTRA_BACKLOG = 16_384;
+export const MAX_EXTRA_BACKLOG = 16_384;
 
 interface Change {
   key: string;

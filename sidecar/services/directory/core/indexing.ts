@@ -5,7 +5,7 @@ import { covers, shareOf } from './share.ts';
 
 /** An index that has outgrown its limit is not gathered again for this long. */
 const OVERFLOW_REST_MS = 10_000;
-const MAX_AWAITED_SHOWN = 3;
+export const MAX_AWAITED_SHOWN = 3;
 
 interface Subscription {
   id: number;

@@ -1,7 +1,7 @@
 /** A message that has had no answer for this long is sent again. */
 const SILENCE_MS = 1000;
 const FIRST_PAUSE_MS = 2;
-const MAX_PAUSE_MS = 250;
+export const MAX_PAUSE_MS = 250;
 
 /** When a message should next be sent: at first, at once. */
 export class Retry {

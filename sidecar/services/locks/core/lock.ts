@@ -19,7 +19,7 @@ import {
 const FIRST_RETRY_MS = 250;
 const LAST_RETRY_MS = 8000;
 /** A ledger that reads and cannot write would otherwise be tried until each call's deadline. */
-const MAX_UNKNOWNS_IN_ROW = 2;
+export const MAX_UNKNOWNS_IN_ROW = 2;
 
 export type Change = Exclude<LedgerChange, { type: 'resync' }>;
 

@@ -10,7 +10,7 @@ export const HISTORY_ENTRIES = 16;
 /** How often a write may lose its race to other members' writes. */
 export const MAX_ATTEMPTS = 100;
 /** How often one attempt is sent, while it goes unanswered and the register has not moved. */
-const MAX_SENDS = 2;
+export const MAX_SENDS = 2;
 
 export interface RecordWrite extends Conditions {
   key: string;

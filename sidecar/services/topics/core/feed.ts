@@ -6,7 +6,7 @@ import { isPrefix, matchesAny, type PatternIndex } from './patterns.ts';
 import type { Frame, Pattern, Request, Wire } from './protocol.ts';
 
 /** A follower with this many answers waiting loses its session, and starts again from where it was. */
-const MAX_TASKS = 65_536;
+export const MAX_TASKS = 65_536;
 /** As a share of the log's room. */
 const FAR_BEHIND = 0.1;
 

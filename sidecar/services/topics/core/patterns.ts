@@ -10,7 +10,7 @@ export function matchesAny(patterns: readonly Pattern[], name: string): boolean 
   );
 }
 
-const MAX_MATCHES = 4096;
+export const MAX_MATCHES = 4096;
 const NOBODY: ReadonlySet<never> = new Set();
 
 /**

@@ -11,7 +11,7 @@ import { Subscriptions } from './subscriptions.ts';
 /** How often `tick` should be called. */
 export const TICK_MS = 100;
 const SWEEP_MS = 1000;
-const MAX_FORMER_ORIGINS = 1024;
+export const MAX_FORMER_ORIGINS = 1024;
 
 export interface RelayOptions {
   table: Pick<MemberTable, 'self' | 'members' | 'get' | 'goneAtMs'>;

@@ -18,12 +18,12 @@ export const Subprotocol = {
 
 export const MAX_FRAME_BYTES = 1024 * 1024;
 /** A client of version 4.1 is pinged every second, and is dropped after leaving this many unanswered. */
-const MAX_SILENT_BEATS = 10;
+export const MAX_SILENT_BEATS = 10;
 /** The longest that a client's later messages wait for its subscription to begin. */
 const JOIN_PATIENCE_MS = 1000;
 /** After reading this much, a connection gives way to the others. */
 const TURN_BYTES = 32 * 1024;
-const MAX_REASON_BYTES = 123;
+export const MAX_REASON_BYTES = 123;
 const CLOSE_CODES: Partial<Record<Problem['code'], number>> = {
   too_many_topics: 1008,
   too_many_subscriptions: 1008,

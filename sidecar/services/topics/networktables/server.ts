@@ -7,7 +7,7 @@ import { NO_BYTES } from '../../../transport/frames.ts';
 import type { Hub } from '../hub.ts';
 import { Connection, MAX_FRAME_BYTES, Subprotocol } from './connection.ts';
 
-const MAX_CONNECTIONS = 4096;
+export const MAX_CONNECTIONS = 4096;
 /** In order of preference. */
 const SUBPROTOCOLS: string[] = Object.values(Subprotocol);
 

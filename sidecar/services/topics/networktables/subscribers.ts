@@ -7,7 +7,7 @@ import type { Options } from './frames.ts';
 import type { Outbox } from './outbox.ts';
 
 const MIN_PERIOD_MS = 5;
-const MAX_PERIOD_MS = 3_600_000;
+export const MAX_PERIOD_MS = 3_600_000;
 
 interface Subscriber {
   subscription: Subscription;
