@@ -108,7 +108,15 @@ export function lintRules(): string {
       ),
       override('operator/**', [operatorBan(), TELEMETRY_LIBRARIES]),
       {
-        files: ['sidecar/**', 'operator/**', 'cli/**', 'monitoring/**', 'scripts/**', 'bench/**'],
+        files: [
+          'client/**',
+          'sidecar/**',
+          'operator/**',
+          'cli/**',
+          'monitoring/**',
+          'scripts/**',
+          'bench/**',
+        ],
         rules: Object.fromEntries(typed.map((rule) => [`typescript/${rule}`, 'error'])),
       },
       // Tests are outside the type checker's project, and their support code asserts too.
