@@ -1,5 +1,6 @@
-import { readFile } from 'node:fs/promises';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { commandsOf } from '../support/manual.ts';
+import { run } from './support/commands.ts';
 import { Forwards } from './support/forwards.ts';
 import { pod } from './support/manifests.ts';
 import { DEFAULT_IMAGE, IMAGE, OPERATOR_PODS, operator, withOperatorStopped } from './support/release.ts';
@@ -9,12 +10,14 @@ const KEYS = Array.from({ length: 100 }, (_, index) => `room-${index}`);
 
 const namespace = useNamespace();
 
+const README = commandsOf('README.md', 'helm install').filter(({ line }) => line.startsWith('kubectl '));
+
+/** Runs a line of the README in the test's namespace. */
+const type = (line: string) => run('sh', ['-c', `${line} --namespace=${namespace.name}`]);
+
 beforeAll(async () => {
-  await namespace.kubectl('create', 'configmap', 'counter', '--from-file=examples/counter/app.mjs');
-  for (const file of ['cluster.yaml', 'deployment.yaml']) {
-    const text = await readFile(new URL(`../../examples/kubernetes/${file}`, import.meta.url), 'utf8');
-    await namespace.apply(text.replaceAll(DEFAULT_IMAGE, IMAGE));
-  }
+  for (const { line } of README) await type(line);
+  if (IMAGE !== DEFAULT_IMAGE) await namespace.kubectl('set', 'image', 'deployment/counter', `app=${IMAGE}`);
 });
 
 /** From a pod's app container: who its sidecar says owns each key, and whose app answers for that key. */
@@ -48,8 +51,10 @@ async function surveyRouting() {
 
 const sound = (size: number) => ({ pods: size, owners: size, strays: [] });
 
-test('the example becomes a converged ring of three', async () => {
+test("the README's commands make a converged ring of three, and print what it shows", async () => {
   await expectConverged(namespace, 'counter', 3);
+  const { line, comment } = README.at(-1);
+  expect(await type(line)).toMatch(new RegExp(`^${comment.replaceAll(/ +/g, ' +')} `, 'm'));
   const table = await namespace.kubectl('get', 'ring');
   expect(table).toMatch(/^NAME +READY +MEMBERS +CONVERGED +OWNERSHIP +KEY +AGE\n/);
   expect(table).toMatch(/^counter +True +3\/3 +True +affinity +[0-9a-f]{8} +\w+$/m);

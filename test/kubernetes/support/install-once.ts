@@ -6,7 +6,7 @@ import {
   LEDGER_CRD,
   OPERATOR_NAMESPACE,
   OPERATOR_PODS,
-  deploy,
+  installAsWritten,
   operator,
   uninstall,
 } from './release.ts';
@@ -18,7 +18,7 @@ export default async function installOnce() {
   if (!process.env.KUBECONFIG) {
     throw new Error(
       'These tests install and delete cluster-wide objects, so they never use your default context. ' +
-        `Set KUBECONFIG to a throwaway cluster that has the image ${IMAGE}; see docs/architecture.md.`,
+        `Set KUBECONFIG to a throwaway cluster that has the image ${IMAGE}; see CONTRIBUTING.md.`,
     );
   }
   if (await kubectl('get', 'crd', CRD, '--ignore-not-found', '--output=name')) {
@@ -29,7 +29,7 @@ export default async function installOnce() {
   }
   try {
     await createRestrictedNamespace(OPERATOR_NAMESPACE);
-    await deploy('install');
+    await installAsWritten();
   } catch (error) {
     console.error(`The operator did not start. Do the nodes have the image ${IMAGE}?`);
     console.error(await kubectl('get', 'events', '--namespace', OPERATOR_NAMESPACE));

@@ -1,9 +1,10 @@
-import { helm, kubectl, podMetric } from './commands.ts';
+import { commandsOf } from '../../support/manual.ts';
+import { helm, kubectl, podMetric, run } from './commands.ts';
 
 /** What the chart and the examples name. */
 export const DEFAULT_IMAGE = 'ringside:dev';
 export const IMAGE = process.env.RINGSIDE_TEST_IMAGE || DEFAULT_IMAGE;
-export const OPERATOR_NAMESPACE = 'ringside-test-operator';
+export const OPERATOR_NAMESPACE = 'ringside-system';
 export const CRD = 'clusters.ringside.dev';
 export const LEDGER_CRD = 'ledgerentries.ringside.dev';
 export const OPERATOR_PODS = '--selector=app.kubernetes.io/component=operator';
@@ -15,10 +16,21 @@ export function deploy(verb: 'install' | 'upgrade', ...flags: string[]): Promise
 }
 
 export function deployChart(chart: string, verb: 'install' | 'upgrade', ...flags: string[]): Promise<string> {
+  return helm(verb, ...RELEASE, chart, ...imageFlags(), '--wait', '--timeout=120s', ...flags);
+}
+
+/** Runs the README's `helm install` line. */
+export function installAsWritten(): Promise<string> {
+  const lines = commandsOf('README.md', 'helm install').map(({ line }) => line);
+  const install = lines.find((line) => line.startsWith('helm install'));
+  return run('sh', ['-c', `${install} "$@"`, 'sh', ...imageFlags()]);
+}
+
+function imageFlags(): string[] {
+  if (IMAGE === DEFAULT_IMAGE) return [];
   const [, repository, tag] = /^(.+):([^:/]+)$/.exec(IMAGE) ?? [];
   if (!tag) throw new Error(`RINGSIDE_TEST_IMAGE is ${IMAGE}; allowed: REPOSITORY:TAG`);
-  const image = ['--set-string', `image.repository=${repository},image.tag=${tag}`];
-  return helm(verb, ...RELEASE, chart, ...image, '--wait', '--timeout=120s', ...flags);
+  return ['--set-string', `image.repository=${repository},image.tag=${tag}`];
 }
 
 export function uninstall(): Promise<string> {
