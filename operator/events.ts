@@ -7,7 +7,7 @@ import type { Kube } from './kube/kube.ts';
 import { CLUSTERS, EVENTS, type Cluster } from './kube/resources.ts';
 
 /** Within one window, a Cluster gets this many Events at most, and each warning once. */
-const WINDOW_MS = 5 * 60_000;
+export const WINDOW_MS = 5 * 60_000;
 export const MAX_PER_WINDOW = 30;
 export const MAX_MESSAGE_LENGTH = 1024;
 

@@ -1,6 +1,7 @@
 import { monitoringFiles } from '../monitoring/files.ts';
 import { crdFiles } from '../operator/cluster/crd-files.ts';
 import { chartValuesSchema } from './chart-values.ts';
+import { limitsPage } from './limits/page.ts';
 import { lintRules } from './lint-rules.ts';
 import { referencePages } from './reference-pages.ts';
 
@@ -10,6 +11,7 @@ export async function generatedFiles(): Promise<Record<string, string>> {
     ...crdFiles(),
     ...(await referencePages()),
     ...monitoringFiles(),
+    'docs/reference/limits.md': limitsPage(),
     '.oxlintrc.json': lintRules(),
     'helm/ringside/values.schema.json': chartValuesSchema(),
   };

@@ -64,7 +64,7 @@ function apiPage(document: object): string {
   });
   return page(
     'API',
-    'On port 7400, loopback only. [openapi.json](openapi.json) has every field, and each sidecar serves it too. A body is read as JSON whatever its content type, up to 16 MiB; an empty one is `{}`, and an unknown field is an error. Instants are Unix milliseconds. Streams are server-sent events that begin with a snapshot. Later versions add fields, events and [error codes](errors.md), so ignore those that you do not know.',
+    'On port 7400, loopback only. [openapi.json](openapi.json) has every field, and each sidecar serves it too. A body is read as JSON whatever its content type, up to a [limit](limits.md#requests); an empty one is `{}`, and an unknown field is an error. Instants are Unix milliseconds. Streams are server-sent events that begin with a snapshot. Later versions add fields, events and [error codes](errors.md), so ignore those that you do not know.',
     table(['Route', 'Query', 'Does'], rows),
     'Port 7402 serves `/metrics`, and three checks that answer 200 or 503 with the reason: `/healthz` (the process runs), `/startupz` (the API answers) and `/readyz` (the member is serving).',
   );

@@ -120,7 +120,7 @@ export const STORE_ALERTS: Alert[] = [
     mend: [
       '`no_quorum` or `timeout`: members are frozen or cut off, or fewer than `store.minMembers`. Mend or delete their pods.',
       '`overloaded`: have the app make fewer calls at once.',
-      "`store_full`: make room as for `RingsideStoreNearlyFull`, or keep to the [directory's limits](directory.md#limits-and-errors).",
+      "`store_full`: make room as for `RingsideStoreNearlyFull`, or keep to the [directory's limits](reference/limits.md#directory).",
     ],
   },
   {

@@ -27,7 +27,7 @@ export const TRAFFIC_ALERTS: Alert[] = [
       '`owner_unreachable`: allow TCP 7401 between members.',
       '`no_owner` or `no_quorum`: get more members serving.',
       '`no_app`: set `spec.app.port`, and restart the pods.',
-      '`overloaded`: a [limit](routing.md#limits) is reached. Add pods, or find what keeps requests open.',
+      '`overloaded`: a [limit](reference/limits.md#routing) is reached. Add pods, or find what keeps requests open.',
       "`internal`: a fault in Ringside. The sidecar's log has the cause.",
     ],
   },

@@ -19,7 +19,7 @@ import {
 } from './kube.ts';
 import { SECRETS, type KubeObject, type Resource } from './resources.ts';
 
-const CALL_TIMEOUT_MS = 5000;
+export const CALL_TIMEOUT_MS = 5000;
 /** Longer than the API server waits for our webhook, so that its own account of a silent one arrives. */
 const DRY_RUN_TIMEOUT_MS = 15_000;
 const PAGE_TIMEOUT_MS = 20_000;

@@ -11,7 +11,7 @@ const PATH = '/inject';
 /** The API server takes no request over 3 MiB. */
 export const MAX_REVIEW_BYTES = 4 * 1024 * 1024;
 export const MAX_CONNECTIONS = 512;
-const REQUEST_TIMEOUT_MS = 10_000;
+export const REQUEST_TIMEOUT_MS = 10_000;
 /** Longer than the API server's 90 s, so that it never sends on a connection that is just closing. */
 const KEEP_ALIVE_MS = 120_000;
 
@@ -33,6 +33,8 @@ export class WebhookServer {
       handshakeTimeout: REQUEST_TIMEOUT_MS,
       headersTimeout: REQUEST_TIMEOUT_MS,
       requestTimeout: REQUEST_TIMEOUT_MS,
+      // Node looks for late requests only this often.
+      connectionsCheckingInterval: 1000,
       keepAliveTimeout: KEEP_ALIVE_MS,
     };
     this.server = createServer(limits, (request, response) => {

@@ -10,14 +10,15 @@ import type { Exclusivity } from '../ownership/ownership.ts';
 import type { Routes } from './api.ts';
 import { memberSchema, memberView, membersSchema, membersView, roundMs, unixMs } from './views.ts';
 
-const META_NAME = 'names of letters, digits and ._/- that start with a letter or digit, at most 63 long';
+export const MAX_META_NAME_LENGTH = 63;
+const META_NAME = `names of letters, digits and ._/- that start with a letter or digit, at most ${MAX_META_NAME_LENGTH} long`;
 
 /** Half a surrogate pair would reach other members as different text. */
 const metaText = z
   .string({ error: 'text' })
   .refine((value) => !/\p{Surrogate}/u.test(value), { error: 'well-formed Unicode text' });
 
-const metaSchema = z.record(text(/^[A-Za-z0-9][\w./-]*$/, 63, META_NAME), metaText, {
+const metaSchema = z.record(text(/^[A-Za-z0-9][\w./-]*$/, MAX_META_NAME_LENGTH, META_NAME), metaText, {
   error: `an object of texts, with ${META_NAME}`,
 });
 

@@ -12,6 +12,7 @@ import { EventStream } from './event-stream.ts';
 import { unixMs } from './views.ts';
 
 export const MAX_OWNERSHIP_READERS = 256;
+export const MAX_ACK_LENGTH = 63;
 
 const DESCRIPTION = [
   '`snapshot`: `{mode, partitionCount, partitions, stale, fence, more}`.',
@@ -22,7 +23,7 @@ const DESCRIPTION = [
   '`lease`, in exclusive mode: `{validUntil}`.',
 ].join(' ');
 
-const saverName = identifier(63);
+const saverName = identifier(MAX_ACK_LENGTH);
 
 /** The stream of this member's partitions, and the app's acknowledgements. `instance` is this member's. */
 export function ownershipRoutes(ownership: Ownership, spec: Spec, instance: string): Routes {

@@ -17,9 +17,9 @@ import { MAX_HEAD_BYTES } from './hop.ts';
 import { Request, checkRequest } from './incoming.ts';
 import { closeWithProblem, respondWithProblem } from './respond.ts';
 
-const HEAD_TIMEOUT_MS = 60_000;
+export const HEAD_TIMEOUT_MS = 60_000;
 /** Above the idle timeout of common clients, so that they close first and lose no request to the race. */
-const KEEP_ALIVE_MS = 620_000;
+export const KEEP_ALIVE_MS = 620_000;
 export const MAX_CONNECTIONS = 32_768;
 /** Requests on one connection that wait for those before them. */
 export const MAX_PIPELINED = 1024;
@@ -46,6 +46,8 @@ export class HttpPort {
       IncomingMessage: Request,
       maxHeaderSize: MAX_HEAD_BYTES,
       headersTimeout: HEAD_TIMEOUT_MS,
+      // Node looks for late heads only this often.
+      connectionsCheckingInterval: 1000,
       keepAliveTimeout: KEEP_ALIVE_MS,
       // A body may stream for as long as it likes.
       requestTimeout: 0,

@@ -7,8 +7,9 @@ import { quote } from '../errors/quote.ts';
 import { valuesOf } from '../proxy/headers.ts';
 
 export const DEFAULT_CONTENT_TYPE = 'application/octet-stream';
-export const CONTENT_TYPE = /^[ -~]{1,255}$/;
-export const CONTENT_TYPE_FORM = 'up to 255 printable ASCII characters';
+export const MAX_CONTENT_TYPE_LENGTH = 255;
+export const CONTENT_TYPE = new RegExp(`^[ -~]{1,${MAX_CONTENT_TYPE_LENGTH}}$`);
+export const CONTENT_TYPE_FORM = `up to ${MAX_CONTENT_TYPE_LENGTH} printable ASCII characters`;
 
 /** A value is anybody's bytes. A browser that opens one must not run it with the API's origin. */
 export const INERT = { 'Content-Security-Policy': 'sandbox', 'X-Content-Type-Options': 'nosniff' };

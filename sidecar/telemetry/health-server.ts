@@ -8,7 +8,7 @@ export type HealthCheck = () => string | undefined | Promise<string | undefined>
 export type Action = (request: IncomingMessage) => Promise<{ status: number; text: string }>;
 
 export const MAX_CONNECTIONS = 256;
-const REQUEST_TIMEOUT_MS = 10_000;
+export const REQUEST_TIMEOUT_MS = 10_000;
 
 /** Serves `/metrics`, `/healthz` and the given checks and actions, by path. The caller makes it listen. */
 export function createHealthServer(
@@ -17,7 +17,12 @@ export function createHealthServer(
   actions: ReadonlyMap<string, Action> = new Map(),
 ): Server {
   const byPath = new Map<string, HealthCheck>([['/healthz', () => undefined], ...Object.entries(checks)]);
-  const options = { requestTimeout: REQUEST_TIMEOUT_MS, headersTimeout: REQUEST_TIMEOUT_MS };
+  const options = {
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    headersTimeout: REQUEST_TIMEOUT_MS,
+    // Node looks for late requests only this often.
+    connectionsCheckingInterval: 1000,
+  };
   const server = createServer(options, (request, response) => {
     const answer = (status: number, body: string, type = 'text/plain; charset=utf-8'): void => {
       response.writeHead(status, { 'Content-Type': type }).end(body);

@@ -6,7 +6,7 @@ import type { Downstream, RequestHead, ResponseHead, Upstream } from '../hop.ts'
 import { ResponseParser, type ResponseListener } from './response-parser.ts';
 import { AppSocket } from './socket.ts';
 
-const CONNECT_TIMEOUT_MS = 2000;
+export const CONNECT_TIMEOUT_MS = 2000;
 
 /** What a connection needs of its pool. */
 export interface ConnectionHome {

@@ -9,7 +9,10 @@ import { keyInPath, keyParameter } from '../path-key.ts';
 import type { Grant } from './core/protocol.ts';
 import type { Follower, LockKeeper } from './keeper.ts';
 
-const ttl = duration('100ms', '24h');
+export const TTL_RANGE = ['100ms', '24h'] as const;
+export const WAIT_RANGE = ['0s', '1h'] as const;
+
+const ttl = duration(...TTL_RANGE);
 const noQuery = z.strictObject({}, { error: 'none' });
 const tokenParams = z.object({ name: keyParameter, token: z.string() });
 
@@ -37,7 +40,9 @@ export function lockRoutes(open: () => Promise<LockKeeper>, waits: Histogram): R
           querystring: noQuery,
           body: section({
             ttl: ttl.prefault('30s').describe('How long it is held without a renewal.'),
-            wait: duration('0s', '1h').prefault('0s').describe('How long to wait for it.'),
+            wait: duration(...WAIT_RANGE)
+              .prefault('0s')
+              .describe('How long to wait for it.'),
             shared: z.boolean({ error: 'true or false' }).default(false),
           }),
           response: { 200: grantSchema },

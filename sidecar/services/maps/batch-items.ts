@@ -9,7 +9,7 @@ import { keyIn, type Id } from '../../store/core/id.ts';
 import { MAX_VALUE_BYTES } from '../../store/core/limits.ts';
 import type { Operation, Outcome } from '../../store/core/operation.ts';
 import { problemOf } from '../../store/problem-of.ts';
-import { CONTENT_TYPE, CONTENT_TYPE_FORM } from '../raw-value.ts';
+import { CONTENT_TYPE, CONTENT_TYPE_FORM, MAX_CONTENT_TYPE_LENGTH } from '../raw-value.ts';
 import { counterView, incrementFields, noEntry, storedType, tokenOf, ttlField, valueView } from './fields.ts';
 
 const key = z.string({ error: 'a key' });
@@ -29,7 +29,7 @@ export const itemSchema = z.discriminatedUnion(
         .string({ error: 'text' })
         .optional()
         .describe('In place of `valueBase64`: text, stored as UTF-8.'),
-      contentType: text(CONTENT_TYPE, 255, CONTENT_TYPE_FORM).optional(),
+      contentType: text(CONTENT_TYPE, MAX_CONTENT_TYPE_LENGTH, CONTENT_TYPE_FORM).optional(),
       ttl: ttlField.optional(),
       evictable,
       ...conditions,

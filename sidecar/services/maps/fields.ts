@@ -15,7 +15,8 @@ export const MAX_NAME_BYTES = 255;
 export const MAX_TOKEN_BYTES = 255;
 
 export const mapParameter = z.string().describe(`As a key, of at most ${MAX_NAME_BYTES} bytes.`);
-export const ttlField = duration('1ms', '87600h');
+export const TTL_RANGE = ['1ms', '87600h'] as const;
+export const ttlField = duration(...TTL_RANGE);
 const whole = integer(-Number.MAX_SAFE_INTEGER, Number.MAX_SAFE_INTEGER);
 
 export const incrementFields = {

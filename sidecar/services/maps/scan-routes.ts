@@ -20,7 +20,7 @@ import { Glob } from './glob.ts';
 export const MAX_PAGE_ITEMS = 1000;
 /** A page that is not full is answered once it has taken this long, or has this much. */
 const PAGE_MS = 1000;
-const PAGE_BYTES = 4 * 1024 * 1024;
+export const PAGE_BYTES = 4 * 1024 * 1024;
 
 const params = z.object({ map: mapParameter });
 

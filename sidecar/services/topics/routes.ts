@@ -12,10 +12,11 @@ import { contentTypeOf } from '../raw-value.ts';
 import { byName, byPrefix } from './core/patterns.ts';
 import { MAX_VALUE_BYTES, type Pattern } from './core/protocol.ts';
 import type { TopicKeeper } from './keeper.ts';
-import { TYPE_FORM, TYPE_NAME, checkName } from './names.ts';
+import { MAX_TYPE_LENGTH, TYPE_FORM, TYPE_NAME, checkName } from './names.ts';
 
 const PATH = '/v1/topics/:name';
 const DEFAULT_HOLD_MS = 3_600_000;
+export const TTL_RANGE = ['100ms', '720h'] as const;
 export const MAX_PAGE_TOPICS = 1000;
 const EVENTS = [
   '`snapshot`: `{topics, more}`.',
@@ -51,8 +52,8 @@ export function topicRoutes(open: Open): Routes {
           summary: 'Publish the body, and make the topic if need be',
           params,
           querystring: section({
-            type: text(TYPE_NAME, 128, TYPE_FORM).optional(),
-            ttl: duration('100ms', '720h')
+            type: text(TYPE_NAME, MAX_TYPE_LENGTH, TYPE_FORM).optional(),
+            ttl: duration(...TTL_RANGE)
               .optional()
               .describe('How long this caller counts as a publisher: 1h.'),
             cached: flag,
