@@ -1,15 +1,19 @@
 /** The Cluster's CustomResourceDefinition, made from the schemas that the code itself parses with. */
 import * as z from 'zod';
+import { celRules, celRulesOf } from '../../sidecar/config/cel-rules.ts';
 import { API_GROUP, API_VERSION, specSchema } from '../../sidecar/config/spec.ts';
 import { MAX_CLUSTER_NAME_LENGTH } from './names.ts';
 import { clusterStatusSchema } from './status-schema.ts';
 
 type JsonSchema = z.core.JSONSchema.JSONSchema;
 
-const RULES = 'x-kubernetes-validations';
-
 /** Members that differed in one of these could not share a ring. */
 const IMMUTABLE_FIELDS = ['ownership.mode', 'placement.partitions', 'ledger.backend'];
+const UNCHANGED = {
+  rule: 'self == oldSelf',
+  message:
+    'cannot change; create another Cluster and move the pods to it, stopping them first if either is exclusive',
+};
 
 const conditionColumn = (type: string): string => `.status.conditions[?(@.type=="${type}")]`;
 
@@ -39,12 +43,10 @@ export function clusterCrd(annotations?: Record<string, string>): object {
       spec: { description: 'How the members behave. Every field is optional.', default: {}, ...spec },
       status: { description: 'What the members report.', ...structuralSchema(clusterStatusSchema) },
     },
-    [RULES]: [
-      {
-        rule: `size(self.metadata.name) <= ${MAX_CLUSTER_NAME_LENGTH} && !self.metadata.name.contains('.')`,
-        message: `the name must have at most ${MAX_CLUSTER_NAME_LENGTH} characters and no dot, since a Service is named after it`,
-      },
-    ],
+    ...celRules({
+      rule: `size(self.metadata.name) <= ${MAX_CLUSTER_NAME_LENGTH} && !self.metadata.name.contains('.')`,
+      message: `the name must have at most ${MAX_CLUSTER_NAME_LENGTH} characters and no dot, since a Service is named after it`,
+    }),
   };
   return {
     apiVersion: 'apiextensions.k8s.io/v1',
@@ -128,12 +130,5 @@ function forbidChange(spec: JsonSchema, path: string): void {
     if (!isSchema(child) || child.default === undefined) throw new Error(`spec.${path} needs a default`);
     return child;
   }, spec);
-  field[RULES] = [
-    ...z.array(z.unknown()).default([]).parse(field[RULES]),
-    {
-      rule: 'self == oldSelf',
-      message:
-        'cannot change; create another Cluster and move the pods to it, stopping them first if either is exclusive',
-    },
-  ];
+  Object.assign(field, celRules(...celRulesOf(field), UNCHANGED));
 }

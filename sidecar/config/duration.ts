@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { celRules } from './cel-rules.ts';
 
 /** Valid in JavaScript and in Go, since the API server applies it too. */
 export const DURATION = /^([0-9]{1,9}(\.[0-9]{1,9})?(ms|s|m|h)){1,4}$/;
@@ -25,7 +26,7 @@ export function duration(min: string, max: string): z.ZodType<number, string> {
     .string({ error })
     .max(32, { error })
     .regex(DURATION, { error })
-    .meta({ 'x-kubernetes-validations': [{ rule, message: `must be from ${min} to ${max}` }] })
+    .meta(celRules({ rule, message: `must be from ${min} to ${max}` }))
     .transform((text) => parseDuration(text) ?? NaN)
     .refine((ms) => ms >= minMs && ms <= maxMs, { error });
 }

@@ -1,3 +1,4 @@
+import { celRules } from './cel-rules.ts';
 import { list, oneOf, secretName, section, text } from './fields.ts';
 
 const NEEDS_ENDPOINTS = 'endpoints when the backend is etcd, and only then';
@@ -28,11 +29,9 @@ export const ledgerSchema = section({
   .refine(({ backend, endpoints = [] }) => (backend === 'etcd') === endpoints.length > 0, {
     error: NEEDS_ENDPOINTS,
   })
-  .meta({
-    'x-kubernetes-validations': [
-      {
-        rule: "(has(self.backend) && self.backend == 'etcd') == (has(self.endpoints) && size(self.endpoints) > 0)",
-        message: `set ${NEEDS_ENDPOINTS}`,
-      },
-    ],
-  });
+  .meta(
+    celRules({
+      rule: "(has(self.backend) && self.backend == 'etcd') == (has(self.endpoints) && size(self.endpoints) > 0)",
+      message: `set ${NEEDS_ENDPOINTS}`,
+    }),
+  );

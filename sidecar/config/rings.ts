@@ -1,3 +1,4 @@
+import { celRules } from './cel-rules.ts';
 import { DEFAULT_RING, MAX_RINGS, integer, list, oneOf, ringName, section } from './fields.ts';
 
 export const RING_ALGORITHMS = ['rendezvous', 'ketama'] as const;
@@ -5,8 +6,6 @@ export const RING_ALGORITHMS = ['rendezvous', 'ketama'] as const;
 export const KETAMA_POINTS = 160;
 export const MAX_KETAMA_POINTS = 1024;
 
-/** A refinement is missing from the JSON Schema, so the CRD states each one again in CEL. */
-const RULES = 'x-kubernetes-validations';
 const DEFAULT_IS_PARTITIONED = `rendezvous, since the ring ${DEFAULT_RING} hands off partitions`;
 const POINTS_ARE_KETAMAS = 'points on a ketama ring only';
 const NAMES_DIFFER = 'a name that no other ring has';
@@ -31,15 +30,15 @@ const ringSchema = section({
     path: ['points'],
     error: POINTS_ARE_KETAMAS,
   })
-  .meta({
-    [RULES]: [
+  .meta(
+    celRules(
       {
         rule: `self.name != '${DEFAULT_RING}' || self.algorithm != 'ketama'`,
         message: `algorithm must be ${DEFAULT_IS_PARTITIONED}`,
       },
       { rule: "!has(self.points) || self.algorithm == 'ketama'", message: `set ${POINTS_ARE_KETAMAS}` },
-    ],
-  });
+    ),
+  );
 
 export const ringsSchema = list(ringSchema, MAX_RINGS)
   .superRefine((rings, context) => {
@@ -48,14 +47,12 @@ export const ringsSchema = list(ringSchema, MAX_RINGS)
       if (isRepeat) context.addIssue({ code: 'custom', path: [index, 'name'], message: NAMES_DIFFER });
     }
   })
-  .meta({
-    [RULES]: [
-      {
-        rule: 'self.all(a, self.exists_one(b, a.name == b.name))',
-        message: `each ring must have ${NAMES_DIFFER}`,
-      },
-    ],
-  });
+  .meta(
+    celRules({
+      rule: 'self.all(a, self.exists_one(b, a.name == b.name))',
+      message: `each ring must have ${NAMES_DIFFER}`,
+    }),
+  );
 
 export function ringNames({ rings }: { rings: readonly { name: string }[] }): string[] {
   return [...new Set([DEFAULT_RING, ...rings.map((ring) => ring.name)])];

@@ -1,5 +1,6 @@
 /** A Cluster's `spec`, which is also the sidecar's config file. The CRD is generated from it. */
 import * as z from 'zod';
+import { celRules } from './cel-rules.ts';
 import { duration } from './duration.ts';
 import { decimal, integer, list, oneOf, port, secretName, section, text } from './fields.ts';
 import { gossipSchema } from './gossip.ts';
@@ -100,11 +101,12 @@ export const specSchema = section({
     .refine(({ rotateEvery, secretName }) => rotateEvery === undefined || secretName === undefined, {
       error: ONE_SOURCE_OF_KEYS,
     })
-    .meta({
-      'x-kubernetes-validations': [
-        { rule: '!has(self.rotateEvery) || !has(self.secretName)', message: `set ${ONE_SOURCE_OF_KEYS}` },
-      ],
-    })
+    .meta(
+      celRules({
+        rule: '!has(self.rotateEvery) || !has(self.secretName)',
+        message: `set ${ONE_SOURCE_OF_KEYS}`,
+      }),
+    )
     .prefault({})
     .describe('Encryption between members, which is always on.'),
   store: storeSchema.prefault({}).describe('The replicated store behind maps and blobs.'),
