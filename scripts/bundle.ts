@@ -53,6 +53,8 @@ export async function bundle(folder: string): Promise<void> {
       // Native, so it is found in a `node_modules` above the bundle. The image has one for it alone.
       'lmdb',
     ],
+    // Its `main` is UMD, whose requires esbuild cannot follow.
+    alias: { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js' },
     // V8 keeps a module's text in memory. Names stay, for stack traces.
     minifyWhitespace: true,
     minifySyntax: true,
