@@ -57,9 +57,16 @@ export function reportStatus(reporting: Reporting): void {
   setInterval(reportSoon, REVIEW_MS).unref();
 }
 
+/**
+ * The inputs of placement that gossip does not carry, and that differ while a new spec rolls out. The fields are
+ * named, so that a later release's new default does not look like disagreement.
+ */
+export function digestOfRules({ rings, ownership }: Spec): string {
+  const declared = rings.map(({ name, algorithm, points }) => [name, algorithm, points]);
+  return hashText(JSON.stringify([declared, ownership.minMembers]), 0).toString(16);
+}
+
 function statusOf({ membership, statistics, keys, spec, exclusivity, store }: Reporting): MemberStatus {
-  // The inputs of placement that gossip does not carry, and that differ while a new spec rolls out.
-  const rules = hashText(JSON.stringify([spec.rings, spec.ownership.minMembers]), 0).toString(16);
   const oldest = membership.members.reduce(
     (found, member) => (isLive(member) && isOlder(member, found) ? member : found),
     membership.self,
@@ -68,7 +75,7 @@ function statusOf({ membership, statistics, keys, spec, exclusivity, store }: Re
     serving: membership.self.serving && exclusivity?.whyNotServing === undefined,
     rings: [...membership.self.rings],
     members: membership.size,
-    checksum: `${membership.checksum}-${rules}${exclusivity ? `-${exclusivity.epoch}` : ''}`,
+    checksum: `${membership.checksum}-${digestOfRules(spec)}${exclusivity ? `-${exclusivity.epoch}` : ''}`,
     oldest: oldest.instance,
     primaryKey: keys.primary.id,
     keys: keys.all.map((key) => key.id),

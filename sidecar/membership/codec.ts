@@ -1,6 +1,6 @@
 /**
  * Membership on the wire: MessagePack arrays. A later version may add items to the end of any array,
- * and new kinds of message; both are ignored here.
+ * and new kinds of message; both are ignored here. What it adds to a member's record is passed on.
  */
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import * as z from 'zod';
@@ -16,9 +16,11 @@ const SERVING = 1;
 const DAMPED = 2;
 const DRAINING = 4;
 const FILLED = 8;
+const KNOWN_FLAGS = SERVING | DAMPED | DRAINING | FILLED;
 const COORDINATE_BYTES = (DIMENSIONS + 2) * 4;
 
 const later = z.unknown();
+const laterItems = z.array(later);
 const count = z.int().nonnegative();
 const bytesOf = (length: number): z.ZodType<Buffer> =>
   z
@@ -68,6 +70,7 @@ const member = z
       rings,
       meta,
       replicas,
+      ...rest
     ]): Member => ({
       instance: id,
       name,
@@ -85,6 +88,7 @@ const member = z
       maxLoad,
       rings,
       meta,
+      ...laterParts(flags - (flags & KNOWN_FLAGS), rest),
     }),
   );
 
@@ -151,11 +155,21 @@ export function decodeSync(bytes: Uint8Array): Sync | undefined {
   }
 }
 
+function laterParts(flags: number, items: unknown[]): Pick<Member, 'later'> | undefined {
+  // Copied, since the encoder's buffer is far larger.
+  return flags === 0 && items.length === 0 ? undefined : { later: { flags, items: pack(items).slice() } };
+}
+
 function hex(text: string): Buffer {
   return Buffer.from(text, 'hex');
 }
 
 function memberItems(record: Member): unknown[] {
+  const flags =
+    (record.serving ? SERVING : 0) |
+    (record.damped ? DAMPED : 0) |
+    (record.draining ? DRAINING : 0) |
+    (record.filled ? FILLED : 0);
   return [
     hex(record.instance),
     record.name,
@@ -163,16 +177,14 @@ function memberItems(record: Member): unknown[] {
     record.startedAtMs,
     record.incarnation,
     MEMBER_STATES.indexOf(record.state),
-    (record.serving ? SERVING : 0) |
-      (record.damped ? DAMPED : 0) |
-      (record.draining ? DRAINING : 0) |
-      (record.filled ? FILLED : 0),
+    flags + (record.later?.flags ?? 0),
     record.zone,
     record.weight,
     record.maxLoad,
     record.rings,
     record.meta,
     record.replicas,
+    ...((record.later && unpack(laterItems, record.later.items)) ?? []),
   ];
 }
 

@@ -1,7 +1,7 @@
 /**
  * Heads on a link, one byte for each character. Each begins with a line of words parted by spaces.
- * A request's `fields` follow as they are. A response's names and values follow, each on a line of
- * its own; so do its trailers. A later version may add words to the end of a request's first line.
+ * A request's `fields` follow as they are. A response's reason, names and values follow, each on a line of
+ * its own; so do its trailers. A later version may add words to the end of either first line.
  */
 import * as z from 'zod';
 import { parseJson } from '../config/json.ts';
@@ -48,7 +48,7 @@ export function decodeRequestHead(bytes: Buffer): RequestHead {
 }
 
 export function encodeResponseHead({ status, statusText, headers, length, isAlone }: ResponseHead): Buffer {
-  let text = `${status} ${isAlone ? 1 : 0} ${length ?? '-'} ${statusText}`;
+  let text = `${status} ${isAlone ? 1 : 0} ${length ?? '-'}\n${statusText}`;
   for (const line of headers) text += `\n${line}`;
   return Buffer.from(text, 'latin1');
 }
@@ -56,11 +56,11 @@ export function encodeResponseHead({ status, statusText, headers, length, isAlon
 export function decodeResponseHead(bytes: Buffer): ResponseHead {
   const headers = bytes.toString('latin1').split('\n');
   const first = headers.shift() ?? '';
-  const lengthEnd = first.indexOf(' ', 6);
-  const length = first[6] === '-' ? undefined : Number(first.slice(6, lengthEnd));
+  const statusText = headers.shift() ?? '';
+  const length = first[6] === '-' ? undefined : Number.parseInt(first.slice(6), 10);
   return {
     status: Number(first.slice(0, 3)),
-    statusText: first.slice(lengthEnd + 1),
+    statusText,
     headers,
     length,
     isAlone: first[4] === '1',

@@ -3,7 +3,7 @@
  * a failure. A later version may add kinds at the end, and fields at the end of any request or reply.
  */
 import type { Tags } from '../config/entity-tags.ts';
-import { isErrorCode } from '../errors/catalogue.ts';
+import { isErrorCode, type ErrorCode } from '../errors/catalogue.ts';
 import { isPacked } from './core/entry.ts';
 import { partitionIn } from './core/id.ts';
 import type { Operation, Outcome } from './core/operation.ts';
@@ -33,8 +33,17 @@ const tags = optional<Tags>({
   read: (reader) => tagList.read(reader) ?? '*',
 });
 
+/** A later version's code must not cost the caller the other outcomes of its batch. */
+const errorCode: Shape<ErrorCode> = {
+  write: (writer, code) => bytes.write(writer, code),
+  read(reader) {
+    const code = bytes.read(reader);
+    return isErrorCode(code) ? code : 'internal';
+  },
+};
+
 const failed = struct<Omit<Extract<Outcome, { code: string }>, 'status'>>({
-  code: checked(bytes, isErrorCode),
+  code: errorCode,
   detail: text,
 });
 const outcome = variant<Outcome, 'status'>('status', {

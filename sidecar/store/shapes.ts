@@ -102,16 +102,13 @@ export const text: Shape<string> = {
   read: (reader) => Buffer.from(bytes.read(reader), 'latin1').toString(),
 };
 
-export function checked<Value, Narrow extends Value = Value>(
-  shape: Shape<Value>,
-  isValid: ((value: Value) => value is Narrow) | ((value: Value) => boolean),
-): Shape<Narrow> {
+export function checked<Value>(shape: Shape<Value>, isValid: (value: Value) => boolean): Shape<Value> {
   return {
     write: (writer, value) => shape.write(writer, value),
     read(reader) {
       const value = shape.read(reader);
       if (!isValid(value)) throw new RangeError('a field that is not valid');
-      return value as Narrow;
+      return value;
     },
   };
 }

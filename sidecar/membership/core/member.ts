@@ -37,6 +37,11 @@ export interface Member extends Peer, Attributes {
   readonly startedAtMs: number;
   readonly incarnation: number;
   readonly state: MemberState;
+  /**
+   * What a later release has added to its record: flags, and further items as MessagePack. They are passed on
+   * unread. A copy without them would stand wherever it came first, since an equal incarnation replaces nothing.
+   */
+  readonly later?: { readonly flags: number; readonly items: Uint8Array };
 }
 
 export function isLive(member: Member): boolean {

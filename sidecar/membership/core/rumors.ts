@@ -7,6 +7,8 @@ export const RUMOR_BUDGET_BYTES = 1070;
 /** A rumor's instance, numbers and MessagePack headers, each at its widest. */
 const FIXED_BYTES = 64;
 const ACCUSER_BYTES = 10;
+/** The most that unknown flags, and the header of a longer array, can add. */
+const LATER_BYTES = 10;
 
 /** At least the size of a rumor on the wire. Names, zones and rings are ASCII. */
 export function rumorBytes({ member, accuser }: Rumor): number {
@@ -15,7 +17,8 @@ export function rumorBytes({ member, accuser }: Rumor): number {
   const hasMeta = Object.keys(meta).length > 0;
   const addressBytes = /^[ -~]*$/.test(address) ? address.length : 3 * address.length;
   const variable = name.length + addressBytes + (zone?.length ?? 0) + (hasMeta ? metaBytes(meta) : 0);
-  return FIXED_BYTES + variable + ringBytes + (accuser === undefined ? 0 : ACCUSER_BYTES);
+  const laterBytes = member.later ? LATER_BYTES + member.later.items.length : 0;
+  return FIXED_BYTES + variable + ringBytes + laterBytes + (accuser === undefined ? 0 : ACCUSER_BYTES);
 }
 
 /** Changes that are still being spread: the latest for each instance, least-sent first (SWIM §4.1). */

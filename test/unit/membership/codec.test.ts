@@ -65,24 +65,42 @@ describe.each([
 });
 
 describe('what a later version adds', () => {
-  test('to any array of a packet is ignored', () => {
+  test('to a packet, its message or its rumors is ignored', () => {
     fc.assert(
       fc.property(any.packet, addedItems, (packet, added) => {
         const items = decode(encodePacket(packet));
         const [, , message, rumors] = items;
-        for (const array of [items, message, ...rumors, ...rumors.map(([member]) => member)])
-          array.push(...added);
+        for (const array of [items, message, ...rumors]) array.push(...added);
         expect(decodePacket(encode(items))).toEqual(packet);
       }),
     );
   });
 
-  test('to any array of a sync is ignored', () => {
+  test('to a sync is ignored', () => {
     fc.assert(
       fc.property(any.sync, addedItems, (sync, added) => {
         const items = decode(inflateRawSync(encodeSync(sync)));
-        for (const array of [items, ...items[2]]) array.push(...added);
+        items.push(...added);
         expect(decodeSync(deflateRawSync(encode(items)))).toEqual(sync);
+      }),
+    );
+  });
+
+  test("to a member's record changes nothing here, is passed on, and counts toward a rumor's size", () => {
+    const FLAGS_AT = 6;
+    fc.assert(
+      fc.property(any.rumor, addedItems, fc.nat(2 ** 40), (rumor, added, flags) => {
+        const items = decode(encodePacket({ ...WIDEST_ACK, rumors: [rumor] }));
+        const [[record]] = items[3];
+        record.push(...added);
+        record[FLAGS_AT] += 16 * flags;
+        const sent = encode(items);
+        const heard = decodePacket(sent);
+        expect(heard.rumors).toMatchObject([rumor]);
+        expect(Buffer.from(encodePacket(heard))).toEqual(Buffer.from(sent));
+        expect(rumorBytes(heard.rumors[0])).toBeGreaterThanOrEqual(
+          sent.length - encodePacket(WIDEST_ACK).length,
+        );
       }),
     );
   });
