@@ -16,7 +16,7 @@ const BEACON_MS = 1000;
 const QUIET_FACTOR = 2;
 const HEARD_FOR_MS = 30_000;
 
-const beaconSchema = z.object({ address: z.string().refine((address) => parseAddress(address)) });
+export const beaconSchema = z.object({ address: z.string().refine((address) => parseAddress(address)) });
 
 export interface MulticastOptions {
   group: HostPort;

@@ -39,6 +39,10 @@ export function uploadsOf(manifest: Manifest | undefined): Plan['uploads'] {
   return manifest?.upload === undefined ? {} : { [manifest.upload]: chunkCountOf(manifest) };
 }
 
+export function encodePlan(plan: Plan): Bytes {
+  return Buffer.from(encodeStored(FORMAT, plan)).toString('latin1');
+}
+
 /** Throws a Problem. */
 export function decodePlan(key: string, value: Bytes): Plan {
   return decodeStored(key, Buffer.from(value, 'latin1'), FORMAT, planSchema, 'store');
@@ -76,7 +80,7 @@ export class Intent {
   /** Adds to the plan. Rejects with a Problem, and then the owner must do no more than `abandon`. */
   async declare(uploads: Plan['uploads'], blob = this.#plan.blob): Promise<void> {
     this.#plan = { ...this.#plan, blob, uploads: { ...this.#plan.uploads, ...uploads } };
-    const value = Buffer.from(encodeStored(FORMAT, this.#plan)).toString('latin1');
+    const value = encodePlan(this.#plan);
     const condition = this.#version === undefined ? IF_ABSENT : atVersion(this.#version);
     const written = await this.#entries.try(put(this.#id, value, condition));
     if (!written)

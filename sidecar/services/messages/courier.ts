@@ -17,8 +17,11 @@ import { Inbox, MAX_UNREAD_BYTES, type Answer, type Letter } from './inbox.ts';
 
 export const MAX_SENDS = 1024;
 
-const letterSchema: z.ZodType<Letter> = z.object({ contentType: z.string(), body: z.instanceof(Uint8Array) });
-const answerSchema: z.ZodType<Answer> = z.union([
+export const letterSchema: z.ZodType<Letter> = z.object({
+  contentType: z.string(),
+  body: z.instanceof(Uint8Array),
+});
+export const answerSchema: z.ZodType<Answer> = z.union([
   z.object({ outcome: z.literal('received'), listeners: z.int() }),
   z.object({ outcome: z.enum(['no_listener', 'overloaded']) }),
 ]);

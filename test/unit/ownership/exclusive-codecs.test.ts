@@ -13,14 +13,6 @@ const seatOf = (fields = {}) => ({
   challenge: { id: 2 ** 52, isFinal: false },
 });
 
-test('a view is stored in a form that later releases must still read', () => {
-  const stored =
-    '{"format":1,"id":3,"epoch":7,"seats":[{"instance":"0000000000000001","address":"10.0.0.1:7401","name":"app-0","leaseMs":5000,"minMembers":1,"serving":true,"damped":false,"zone":null,"weight":1,"maxLoad":1.25,"challenge":{"id":4503599627370496,"isFinal":false}}]}';
-  const view = { id: 3, epoch: 7, seats: [seatOf()] };
-  expect(decodeView(Buffer.from(stored))).toEqual(view);
-  expect(Buffer.from(encodeView(view)).toString()).toBe(stored);
-});
-
 test.each([
   ['{"format":2,"members":{}}', /format 2, and this release reads up to 1/],
   ['{"epoch":1,"seats":[]}', /malformed/],

@@ -35,21 +35,6 @@ test('an entry unpacks as it was packed, and a key comes back out of its id', ()
   );
 });
 
-test('an entry has the bytes that data files hold', () => {
-  const stamp = { version: 0x01020304050607, writer: 0x08090a0b, expiresAtMs: 0x0c0d0e0f1011 };
-  const { packed } = makeEntry({
-    id: idOf('mM', 'foo', 16_384),
-    ...stamp,
-    isEvictable: true,
-    isSole: false,
-    type: 'T',
-    value: 'V',
-  });
-  expect(Buffer.from(packed, 'latin1').toString('hex')).toBe(
-    '2f966d4d01666f6f000102030405060708090a0b0c0d0e0f101102015456',
-  );
-});
-
 test('a call comes back as it was sent, with bytes added or not, and damage never throws', () => {
   const codec = new Codec(16_384);
   const tags = fc.option(fc.oneof(fc.constant('*'), fc.array(fc.string({ unit: 'grapheme' }))), {
@@ -88,6 +73,15 @@ test('a call comes back as it was sent, with bytes added or not, and damage neve
   expect(
     new Codec(2).decodeRequest(codec.encodeRequest('read', { id: idOf('m', 'foo', 16_384) })),
   ).toBeUndefined();
+});
+
+test("a later release's error code spoils no other outcome of its batch", () => {
+  const codec = new Codec(16_384);
+  const done = { status: 'done', isApplied: true, version: 7, expiresAtMs: 0, value: 'v', type: '' };
+  const refused = { status: 'refused', code: 'from_the_future', detail: 'why' };
+  expect(codec.decodeReply('execute', codec.encodeReply('execute', { outcomes: [refused, done] }))).toEqual({
+    outcomes: [{ ...refused, code: 'internal' }, done],
+  });
 });
 
 test.each([
