@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { loadSettings } from '../sidecar/config/load.ts';
 import { memberOptions } from '../sidecar/config/settings.ts';
+import { requireDescriptors, watchDescriptors } from '../sidecar/telemetry/descriptors.ts';
 import { holdHeap } from './heap.ts';
 import { keepTickShape } from './tick-shape.ts';
 
@@ -15,6 +16,7 @@ export function sidecarCommand(): Command {
 }
 
 async function run(flags: Record<string, string>): Promise<void> {
+  requireDescriptors();
   keepTickShape();
   const letHeapGrow = holdHeap();
   const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
@@ -23,6 +25,7 @@ async function run(flags: Record<string, string>): Promise<void> {
   const { createSidecar } = await import('../sidecar/sidecar.ts');
   const log = createLogger(settings.logLevel, { member: settings.name });
   for (const what of settings.ignored) log.warn(`ignoring ${what}`);
+  watchDescriptors(log);
   const sidecar = await createSidecar(settings, log);
   await sidecar.start();
   letHeapGrow(() => sidecar.store.isInUse);

@@ -149,6 +149,8 @@ export class CheckedLedger implements Ledger {
       if (error instanceof Problem) result = error.code;
       if (result === 'ledger_unavailable' && !(error instanceof NeverReached) && !options?.signal?.aborted)
         this.#warnings.warn(result, { cause: messageOf(error) }, 'the ledger is unavailable');
+      if (result === 'store_full')
+        this.#warnings.warn(result, { cause: messageOf(error) }, 'the ledger is full');
       throw error;
     } finally {
       this.#calls--;

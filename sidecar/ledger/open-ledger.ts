@@ -1,10 +1,15 @@
 import type { Settings } from '../config/load.ts';
+import { onDemand } from '../telemetry/descriptors.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import type { Links } from '../transport/links.ts';
 import type { Backend } from './backend.ts';
 import { CheckedLedger } from './checked-ledger.ts';
 import type { Ledger } from './ledger.ts';
+
+const loadLmdb = onDemand(() => import('./lmdb/lmdb-backend.ts'));
+const loadEtcd = onDemand(() => import('./etcd/etcd-backend.ts'));
+const loadOperator = onDemand(() => import('./kubernetes/operator-backend.ts'));
 
 export interface LedgerOptions {
   settings: Settings;
@@ -30,15 +35,15 @@ async function openBackend({ settings, links }: LedgerOptions): Promise<Backend>
       const folder = ledgerDir ?? path;
       if (folder === undefined)
         throw new Error('the lmdb ledger needs a folder: set ledger.path, or --ledger-dir');
-      const { openLmdb } = await import('./lmdb/lmdb-backend.ts');
+      const { openLmdb } = await loadLmdb();
       return openLmdb(folder, cluster);
     }
     case 'etcd': {
-      const { EtcdBackend } = await import('./etcd/etcd-backend.ts');
+      const { EtcdBackend } = await loadEtcd();
       return new EtcdBackend(cluster, endpoints, ledgerSecret);
     }
     case 'kubernetes': {
-      const { OperatorBackend, awaitOperator } = await import('./kubernetes/operator-backend.ts');
+      const { OperatorBackend, awaitOperator } = await loadOperator();
       // Only the injector sets this token, so an operator is about to dial.
       if (settings.hookToken !== undefined) await awaitOperator(links);
       return new OperatorBackend(links);

@@ -1,3 +1,4 @@
+import { isOutOfDescriptors } from '../telemetry/descriptors.ts';
 import type { ThrottledLog } from '../telemetry/throttled-log.ts';
 import { explainDialError, refusalOf } from '../transport/dial-errors.ts';
 import type { Peer } from './core/member.ts';
@@ -50,6 +51,8 @@ export class Blockages {
   }
 
   #onDialFailed({ instance, address }: Peer, error: unknown): void {
+    // Such a dial never left this process.
+    if (isOutOfDescriptors(error)) return;
     // A refusal came over TCP.
     if (refusalOf(error) !== undefined || !this.#membership.swim.table.getLive(instance)) return;
     const unlinked = this.#unlinked.get(instance);

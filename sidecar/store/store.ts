@@ -8,6 +8,7 @@ import { messageOf } from '../errors/user-error.ts';
 import { isLive } from '../membership/core/member.ts';
 import type { Membership } from '../membership/membership.ts';
 import type { Placement } from '../placement/placement.ts';
+import { onDemand } from '../telemetry/descriptors.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Metrics, Tally } from '../telemetry/metrics.ts';
 import { answerCalls } from '../transport/calls.ts';
@@ -17,6 +18,8 @@ import { Topic } from '../transport/topics.ts';
 import { lockFolder } from './folder-lock.ts';
 import type { OpenStore } from './open-store.ts';
 import { observeStore } from './store-metrics.ts';
+
+const loadOpenStore = onDemand(() => import('./open-store.ts'));
 
 const DRAIN_POLL_MS = 10;
 
@@ -109,7 +112,7 @@ export class Store {
   /** Takes the data folder, and opens a data file that an earlier process left. Throws a UserError. */
   async recover(): Promise<void> {
     if (this.#path === undefined) return;
-    await lockFolder(dirname(this.#path));
+    await lockFolder(dirname(this.#path), this.#options.log);
     if (existsSync(this.#path)) await (this.#opening = this.#load());
   }
 
@@ -165,7 +168,7 @@ export class Store {
   }
 
   async #load(): Promise<OpenStore> {
-    const { OpenStore } = await import('./open-store.ts');
+    const { OpenStore } = await loadOpenStore();
     this.opened = await OpenStore.open({ ...this.#options, path: this.#path, events: this.#events });
     if (this.#isStarted) this.opened.start();
     return this.opened;

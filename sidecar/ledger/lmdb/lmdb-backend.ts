@@ -1,34 +1,37 @@
 import { createHash } from 'node:crypto';
-import { mkdirSync, statSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import type { RootDatabase } from 'lmdb';
+import { Damage } from '../../disk/damage.ts';
+import { LmdbFile, isDamage } from '../../disk/lmdb-file.ts';
 import { Problem } from '../../errors/problem.ts';
 import { messageOf } from '../../errors/user-error.ts';
 import { orOnAbort, unavailable, type Backend } from '../backend.ts';
 import type { Condition, LedgerChange, Page, Put, Register, WriteOutcome } from '../ledger.ts';
-import { Store, type Change } from './store.ts';
+import { NEW_HEAD, Store, type Change } from './store.ts';
 
 /** LMDB tells no process of another's commit, so watches look. A look takes microseconds. */
 const POLL_MS = 20;
+export const MAX_PROCESSES = 1024;
+const REMEDY =
+  'Stop every member, and restore it or move it away. Fences then repeat, so reset whatever remembers them';
 
 export async function openLmdb(folder: string, cluster: string): Promise<Backend> {
-  const { open } = await import('lmdb');
   const path = ledgerFile(folder, cluster);
+  let file;
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    const options = {
-      encoding: 'binary',
-      keyEncoding: 'binary',
-      // Without overlapping, a commit is on the disk before any process can read it.
-      overlappingSync: false,
-      // With it, a failed commit rejects a promise that nobody holds, and so ends the process.
-      eventTurnBatching: false,
-      maxReaders: 1024,
-    } as const;
-    return new LmdbBackend(open<Uint8Array, Buffer>({ path, noSubdir: true, ...options }), path);
+    file = new LmdbFile(path, { head: NEW_HEAD, maxReaders: MAX_PROCESSES });
+    new Store(file.database).checkAll();
+    return new LmdbBackend(file);
   } catch (error) {
-    throw new Error(`cannot open the ledger ${path}: ${messageOf(error)}`);
+    await file?.close();
+    throw new Error(explain('open', path, error));
   }
+}
+
+function explain(verb: string, path: string, error: unknown): string {
+  if (isDamage(error)) return `the ledger ${path} is damaged: ${messageOf(error)}. ${REMEDY}`;
+  return `cannot ${verb} the ledger ${path}: ${messageOf(error)}`;
 }
 
 /** A cluster id may be too long for a file's name, or differ from another only in case. */
@@ -37,18 +40,18 @@ export function ledgerFile(folder: string, cluster: string): string {
 }
 
 class LmdbBackend implements Backend {
-  readonly #database: RootDatabase<Uint8Array, Buffer>;
+  readonly #file: LmdbFile;
   readonly #store: Store;
   readonly #path: string;
-  readonly #inode: number;
   readonly #sleepers = new Set<() => void>();
   #poll: NodeJS.Timeout | undefined;
+  /** Once there is any, the file is neither read nor written again. */
+  #damage: unknown;
 
-  constructor(database: RootDatabase<Uint8Array, Buffer>, path: string) {
-    this.#database = database;
-    this.#store = new Store(database);
-    this.#path = path;
-    this.#inode = statSync(path).ino;
+  constructor(file: LmdbFile) {
+    this.#file = file;
+    this.#store = new Store(file.database);
+    this.#path = file.path;
   }
 
   async get(key: string): Promise<Register | undefined> {
@@ -93,16 +96,21 @@ class LmdbBackend implements Backend {
 
   #read<T>(read: () => T): T {
     try {
+      if (this.#damage) throw this.#damage;
       // An open file outlives its name. Members on the old file and on a new one would both be sure.
-      if (statSync(this.#path, { throwIfNoEntry: false })?.ino !== this.#inode)
-        throw new Error('it was deleted or replaced: restart this member');
+      this.#file.checkPresence();
       // lmdb would keep one snapshot for a while, and so miss another process's commit.
-      this.#database.resetReadTxn();
+      this.#file.database.resetReadTxn();
       this.#store.head();
       return read();
     } catch (error) {
-      throw unavailable(`cannot use the ledger ${this.#path}: ${messageOf(error)}`);
+      throw this.#refusal('use', error);
     }
+  }
+
+  #refusal(verb: string, error: unknown): Problem {
+    if (isDamage(error)) this.#damage = error;
+    return unavailable(explain(verb, this.#path, error));
   }
 
   #tryRead<T>(read: () => T): T | undefined {
@@ -125,7 +133,7 @@ class LmdbBackend implements Backend {
     const late = (): never => {
       throw unavailable(`another process held the ledger ${this.#path} until time ran out`);
     };
-    const committed = this.#database
+    const committed = this.#file.database
       .childTransaction((): WriteOutcome => {
         if (signal.aborted) late();
         const version = this.#store.head().revision + 1;
@@ -135,11 +143,12 @@ class LmdbBackend implements Backend {
         return { outcome: 'done', version };
       })
       .catch(async (error: unknown): Promise<WriteOutcome> => {
-        const cause = await causeOf(error);
-        if (/no space left|quota exceeded|file too large|MDB_MAP_FULL/i.test(cause))
+        const { kind, cause } = await this.#file.explain(error);
+        if (kind === 'no_room')
           throw new Problem('store_full', `no room for the ledger ${this.#path}: ${cause}`);
+        const refusal = this.#refusal('write', kind === 'damage' ? new Damage(cause) : cause);
         if (hasBegun) return { outcome: 'unknown', cause };
-        throw unavailable(`cannot write the ledger ${this.#path}: ${cause}`);
+        throw refusal;
       })
       .finally(() => this.#wake());
     return orOnAbort(committed, signal, () =>
@@ -158,10 +167,4 @@ class LmdbBackend implements Backend {
     for (const wake of this.#sleepers) wake();
     this.#sleepers.clear();
   }
-}
-
-/** A failed commit has its reason in a second promise, which would end the process if nobody heard it. */
-async function causeOf(error: unknown): Promise<string> {
-  if (!(error instanceof Error && 'commitError' in error)) return messageOf(error);
-  return Promise.resolve(error.commitError).then(() => error.message, messageOf);
 }

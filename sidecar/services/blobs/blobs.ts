@@ -1,10 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { onDemand } from '../../telemetry/descriptors.ts';
 import type { Tally } from '../../telemetry/metrics.ts';
 import type { Service, ServiceContext } from '../service.ts';
 import type { Janitor } from './janitor.ts';
 import { blobRoutes } from './routes.ts';
 import { Space } from './spaces.ts';
 import type { Transfers } from './transfers.ts';
+
+const loadTransfers = onDemand(() => import('./transfers.ts'));
+const loadJanitor = onDemand(() => import('./janitor.ts'));
 
 const JANITOR_ROUND_MS = 2000;
 
@@ -37,7 +41,7 @@ export const blobService: Service = (context) => {
 
   return blobRoutes(async () => {
     if (transfers) return transfers;
-    const [opened, { Transfers }] = await Promise.all([store.open(), import('./transfers.ts')]);
+    const [opened, { Transfers }] = await Promise.all([store.open(), loadTransfers()]);
     const { instance } = membership.self;
     return (transfers ??= new Transfers({ store: opened, instance, events, bytes, log }));
   });
@@ -50,7 +54,7 @@ async function watchIntents({ store, membership, log }: ServiceContext, events: 
     await sleep(JANITOR_ROUND_MS, undefined, { ref: false });
     const { opened } = store;
     if (!opened?.core.shelf.inventory.spaces.has(Space.intents)) continue;
-    janitor ??= new (await import('./janitor.ts')).Janitor(opened, membership, events, log);
+    janitor ??= new (await loadJanitor()).Janitor(opened, membership, events, log);
     await janitor.makeRound();
   }
 }

@@ -1,7 +1,10 @@
+import { onDemand } from '../../telemetry/descriptors.ts';
 import { Topic } from '../../transport/topics.ts';
 import type { Service } from '../service.ts';
 import type { DirectoryKeeper } from './keeper.ts';
 import { directoryRoutes } from './routes.ts';
+
+const loadKeeper = onDemand(() => import('./keeper.ts'));
 
 export const directoryService: Service = (context) => {
   const { links, membership, metrics } = context;
@@ -22,7 +25,7 @@ export const directoryService: Service = (context) => {
 
   const open = async (): Promise<DirectoryKeeper> => {
     if (keeper) return keeper;
-    const { DirectoryKeeper } = await import('./keeper.ts');
+    const { DirectoryKeeper } = await loadKeeper();
     return (keeper ??= new DirectoryKeeper(context, sent));
   };
   links.onMessage(Topic.directory, (bytes, { peer }) => {

@@ -1,7 +1,10 @@
+import { onDemand } from '../../telemetry/descriptors.ts';
 import type { Service } from '../service.ts';
 import { LOCK_EVENTS } from './core/protocol.ts';
 import type { LockKeeper } from './keeper.ts';
 import { lockRoutes } from './routes.ts';
+
+const loadKeeper = onDemand(() => import('./keeper.ts'));
 
 export const lockService: Service = (context) => {
   const { metrics } = context;
@@ -31,7 +34,7 @@ export const lockService: Service = (context) => {
 
   const open = async (): Promise<LockKeeper> => {
     if (keeper) return keeper;
-    const { LockKeeper } = await import('./keeper.ts');
+    const { LockKeeper } = await loadKeeper();
     return (keeper ??= new LockKeeper(context, events));
   };
   return lockRoutes(open, waits);

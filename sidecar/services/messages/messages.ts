@@ -1,11 +1,14 @@
 import * as z from 'zod';
 import { identifier, section } from '../../config/fields.ts';
+import { onDemand } from '../../telemetry/descriptors.ts';
 import { answerCalls } from '../../transport/calls.ts';
 import { Topic } from '../../transport/topics.ts';
 import { withDeadline } from '../deadline.ts';
 import { contentTypeOf } from '../raw-value.ts';
 import type { Service } from '../service.ts';
 import type { Courier } from './courier.ts';
+
+const loadCourier = onDemand(() => import('./courier.ts'));
 
 const PATH = '/v1/messages';
 export const MAX_BODY_BYTES = 64 * 1024;
@@ -24,7 +27,7 @@ export const messageService: Service = ({ links, membership, metrics }) => {
   );
   const open = async (): Promise<Courier> => {
     if (courier) return courier;
-    const { Courier } = await import('./courier.ts');
+    const { Courier } = await loadCourier();
     return (courier ??= new Courier(links, membership, outcomes));
   };
   links.onStream(

@@ -6,9 +6,12 @@ import { integer, numeric, oneOf, section } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
 import { MAX_PAGE_ITEMS, type Ledger } from '../../ledger/ledger.ts';
+import { onDemand } from '../../telemetry/descriptors.ts';
 import { causeOf, withDeadline } from '../deadline.ts';
 import { keyInQuery } from '../path-key.ts';
 import { pageSchema } from './views.ts';
+
+const loadListing = onDemand(() => import('./listing.ts'));
 
 /** Each is a watch of the ledger too. */
 export const MAX_WATCHES = 64;
@@ -52,7 +55,7 @@ export function listRoute(ledger: Ledger, watches: Set<AbortController>): Routes
         },
       },
       async ({ url, raw, query: { watch, deleted, cursor, limit } }, reply) => {
-        const { Listing } = await import('./listing.ts');
+        const { Listing } = await loadListing();
         const listing = new Listing(ledger, keyInQuery(url, 'prefix'));
         const isDeleted = deleted === 'true';
         if (watch === 'false' || watch === '0')

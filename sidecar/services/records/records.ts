@@ -1,7 +1,10 @@
+import { onDemand } from '../../telemetry/descriptors.ts';
 import type { Service } from '../service.ts';
 import { keyRoutes } from './key-routes.ts';
 import { listRoute } from './list-route.ts';
 import type { RecordStore } from './store.ts';
+
+const loadStore = onDemand(() => import('./store.ts'));
 
 export const recordService: Service = ({ ledger, metrics }) => {
   let store: RecordStore | undefined;
@@ -23,7 +26,7 @@ export const recordService: Service = ({ ledger, metrics }) => {
 
   const open = async (): Promise<RecordStore> => {
     if (store) return store;
-    const { RecordStore } = await import('./store.ts');
+    const { RecordStore } = await loadStore();
     return (store ??= new RecordStore(ledger, attempts));
   };
   return (api) => {

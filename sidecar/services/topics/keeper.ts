@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Problem } from '../../errors/problem.ts';
 import { messageOf } from '../../errors/user-error.ts';
+import { onDemand } from '../../telemetry/descriptors.ts';
 import { ThrottledLog } from '../../telemetry/throttled-log.ts';
 import type { ServiceContext } from '../service.ts';
 import { LIMITS, type Surroundings } from './core/protocol.ts';
@@ -15,6 +16,8 @@ import { Sessions } from './sessions.ts';
 import { StoreCopies } from './store-copies.ts';
 import type { TopicCounts, TopicTallies } from './topic-metrics.ts';
 import { Values } from './values.ts';
+
+const loadNetworkTables = onDemand(() => import('./networktables/server.ts'));
 
 /** The longest that a member's first call waits for the other members, the store and the ledger. */
 const FIRST_USE_MS = 3000;
@@ -100,7 +103,7 @@ export class TopicKeeper implements Hub {
   }
 
   async networkTables(): Promise<NetworkTablesServer> {
-    const { NetworkTablesServer } = await import('./networktables/server.ts');
+    const { NetworkTablesServer } = await loadNetworkTables();
     return (this.#networkTables ??= new NetworkTablesServer(this));
   }
 

@@ -1,14 +1,17 @@
+import { onDemand } from '../../telemetry/descriptors.ts';
 import { Topic } from '../../transport/topics.ts';
 import type { Service } from '../service.ts';
 import type { TopicKeeper } from './keeper.ts';
 import { topicRoutes } from './routes.ts';
 import { observeTopics } from './topic-metrics.ts';
 
+const loadKeeper = onDemand(() => import('./keeper.ts'));
+
 export const topicService: Service = (context) => {
   let keeper: TopicKeeper | undefined;
   const tallies = observeTopics(context.metrics, () => keeper?.counts);
   const load = async (): Promise<TopicKeeper> => {
-    const { TopicKeeper } = await import('./keeper.ts');
+    const { TopicKeeper } = await loadKeeper();
     return (keeper ??= new TopicKeeper(context, tallies));
   };
   context.links.onStream(Topic.relay, (stream) => {

@@ -1,11 +1,14 @@
 /**
  * The stored format: `store.mdb` in the data folder, one LMDB database.
  * - Under an entry's id: the CRC-32 of the packed entry, and then what follows its id.
- * - Under `HEAD_KEY`, which is above every id: the format, whose store this is, and the memo, as MessagePack.
+ * - Under `HEAD_KEY`, which is above every id: the format, whose store this is, and the memo, as MessagePack,
+ *   and then a checksum.
  */
 import { crc32 } from 'node:zlib';
 import { decode, encode } from '@msgpack/msgpack';
 import * as z from 'zod';
+import { soundBody, withChecksum } from '../../disk/checksum.ts';
+import { formatOf } from '../../disk/format-number.ts';
 import { quote } from '../../errors/quote.ts';
 import { NewerFormatError, UserError } from '../../errors/user-error.ts';
 import type { Memo } from '../core/engine.ts';
@@ -15,12 +18,15 @@ import type { Id } from '../core/id.ts';
 export const FORMAT = 1;
 export const HEAD_KEY: Id = '\xff\xff\xffhead';
 
+const REMEDY = 'change --data-dir, or remove the file to fetch copies from other members';
+
+export const keyOf = (id: Id): Buffer => Buffer.from(id, 'latin1');
+
 export interface Identity {
   cluster: string;
   partitions: number;
 }
 
-const versioned = z.object({ format: z.int().min(1) });
 const headSchema = z.object({
   cluster: z.string(),
   partitions: z.int(),
@@ -36,7 +42,7 @@ const headSchema = z.object({
 });
 
 export function encodeHead({ cluster, partitions }: Identity, memo: Memo | undefined): Buffer {
-  return Buffer.from(encode({ format: FORMAT, cluster, partitions, memo: memo ?? null }));
+  return withChecksum(keyOf(HEAD_KEY), encode({ format: FORMAT, cluster, partitions, memo: memo ?? null }));
 }
 
 /** Throws a UserError unless the file is this store's. */
@@ -45,25 +51,28 @@ export function decodeHead(
   { cluster, partitions }: Identity,
   path: string,
 ): Memo | undefined {
-  const document = tryDecode(stored);
-  const format = versioned.safeParse(document).data?.format;
+  const format = formatOf(stored);
   if (format !== undefined && format > FORMAT)
     throw new NewerFormatError(
       `${path} has format ${format}, and this release reads up to ${FORMAT}; upgrade Ringside`,
     );
-  const head = headSchema.safeParse(document).data;
-  const remedy = 'change --data-dir, or remove the file to fetch copies from other members';
-  if (!head || format === undefined)
-    throw new UserError(`${path} is damaged, or is not Ringside's; ${remedy}`);
+  const head = headSchema.safeParse(tryDecode(stored)).data;
+  if (!head || format === undefined) throw damaged(path, "its head is garbled, or is not Ringside's");
   if (head.cluster !== cluster)
     throw new UserError(
-      `${path} belongs to the cluster ${quote(head.cluster)}, and this member to ${quote(cluster)}; ${remedy}`,
+      `${path} belongs to the cluster ${quote(head.cluster)}, and this member to ${quote(cluster)}; ${REMEDY}`,
     );
   if (head.partitions !== partitions)
     throw new UserError(
-      `${path} has ${head.partitions} partitions, and placement.partitions is ${partitions}; ${remedy}`,
+      `${path} has ${head.partitions} partitions, and placement.partitions is ${partitions}; ${REMEDY}`,
     );
   return head.memo ?? undefined;
+}
+
+export function damaged(path: string, how: string): UserError {
+  return new UserError(
+    `${path} is damaged: ${how}. Move it away and start again, and this member fetches its copies from the others; if they have none, restore it from a backup`,
+  );
 }
 
 export function encodeEntry(id: Id, packed: Packed): Buffer {
@@ -84,8 +93,8 @@ export function decodeEntry(key: Buffer, stored: Buffer): { packed: Packed; isSo
 
 function tryDecode(stored: Uint8Array): unknown {
   try {
-    // Copied, since what is decoded aliases its input.
-    return decode(new Uint8Array(stored));
+    const body = soundBody(keyOf(HEAD_KEY), stored);
+    return body && decode(body);
   } catch {
     return undefined;
   }

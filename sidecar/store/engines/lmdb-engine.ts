@@ -1,21 +1,52 @@
-import { open, type RootDatabase } from 'lmdb';
+import { Damage } from '../../disk/damage.ts';
+import { LmdbFile, isDamage, type Database } from '../../disk/lmdb-file.ts';
 import { UserError, messageOf } from '../../errors/user-error.ts';
 import type { Engine, Memo } from '../core/engine.ts';
 import type { Packed } from '../core/entry.ts';
 import { endOf, partitionIn, type Id } from '../core/id.ts';
-import { HEAD_KEY, decodeEntry, decodeHead, encodeEntry, encodeHead, type Identity } from './data-file.ts';
+import {
+  HEAD_KEY,
+  damaged,
+  decodeEntry,
+  decodeHead,
+  encodeEntry,
+  encodeHead,
+  keyOf,
+  type Identity,
+} from './data-file.ts';
 
 const PAGE_BYTES = 4096;
 /** A node's header, its pointer and the checksum. */
 const OVERHEAD_BYTES = 16;
 /** Pages that split in the middle end up about two thirds full. */
 const SLACK = 1.5;
+/** LMDB's own default. One process has the file, and a backup tool may too. */
+const READERS = 126;
+/** Reads look at the file this often at most, since a look costs as much as several of them. */
+const LOOK_MS = 10;
+const RETRY_MS = 1000;
 
 /** `null` is a removal. */
 type Changes = Map<Id, Packed | null>;
 type Waiter = (fault: string | undefined) => void;
 
-const keyOf = (id: Id): Buffer => Buffer.from(id, 'latin1');
+/** What people must be told of the file. */
+export interface DiskEvents {
+  /** Writes have begun to fail, or with no fault work again. */
+  onFault(fault: string | undefined): void;
+  /** A copy has failed its checksum. */
+  onDropped(): void;
+  /** The file can no longer be used. Nothing may be answered from it, not even that a key is absent. */
+  onBroken(error: UserError): never;
+}
+
+const UNHEARD: DiskEvents = {
+  onFault() {},
+  onDropped() {},
+  onBroken(error) {
+    throw error;
+  },
+};
 
 /** Writes show at once, from memory, and reach the disk in groups, one synced transaction at a time. */
 export class LmdbEngine implements Engine {
@@ -23,7 +54,9 @@ export class LmdbEngine implements Engine {
   memo: Memo | undefined;
   fault: string | undefined;
   onCorrupt: (packed: Packed) => void = () => {};
-  readonly #database: RootDatabase<Buffer, Buffer>;
+  readonly #file: LmdbFile;
+  readonly #database: Database;
+  readonly #events: DiskEvents;
   readonly #identity: Identity;
   /** Every change that is not known to be on the disk, by partition. */
   readonly #overlay = new Map<number, Changes>();
@@ -35,28 +68,31 @@ export class LmdbEngine implements Engine {
   /** Who waits for the transaction in progress, if there is one. */
   #committing: Waiter[] | undefined;
   #isScheduled = false;
+  #nextLookAtMs = 0;
+  #retry: NodeJS.Timeout | undefined;
 
   /** Throws a UserError. */
-  constructor(path: string, identity: Identity) {
+  constructor(path: string, identity: Identity, events = UNHEARD) {
     this.#identity = identity;
+    this.#events = events;
+    const head = { key: keyOf(HEAD_KEY), value: encodeHead(identity, undefined) };
     try {
-      this.#database = open<Buffer, Buffer>({
-        path,
-        noSubdir: true,
-        encoding: 'binary',
-        keyEncoding: 'binary',
-        // A commit is then on the disk when its promise resolves.
-        overlappingSync: false,
-        // With it, a failed commit rejects a promise that nobody holds, and so ends the process.
-        eventTurnBatching: false,
-      });
-      const head = this.#database.get(keyOf(HEAD_KEY));
-      if (head) this.memo = decodeHead(head, identity, path);
-      else this.#database.putSync(keyOf(HEAD_KEY), encodeHead(identity, undefined));
+      this.#file = new LmdbFile(path, { head, maxReaders: READERS });
+      this.#database = this.#file.database;
+      this.memo = decodeHead(this.#database.get(head.key) ?? Buffer.of(), identity, path);
+      // Entries are checked as they are read, and one that has strayed from every partition never would be.
+      for (const key of this.#database.getKeys())
+        if (
+          (key.length < 3 || key.readUInt16BE() >= identity.partitions || key[2] === 0xff) &&
+          !key.equals(head.key)
+        )
+          throw new Damage('a key is garbled');
     } catch (error) {
-      throw error instanceof UserError
-        ? error
-        : new UserError(`cannot open the store ${path}: ${messageOf(error)}`);
+      if (error instanceof UserError) throw error;
+      if (isDamage(error)) throw damaged(path, messageOf(error));
+      throw new UserError(
+        `cannot open the store ${path}: ${messageOf(error)}; allowed: a file that this user can write, on a disk with room`,
+      );
     }
   }
 
@@ -78,7 +114,13 @@ export class LmdbEngine implements Engine {
     const changed = this.#overlay.get(partitionIn(id))?.get(id);
     if (changed !== undefined) return changed ?? undefined;
     const key = keyOf(id);
-    const stored = this.#database.getBinaryFast(key);
+    let stored;
+    try {
+      this.#look();
+      stored = this.#database.getBinaryFast(key);
+    } catch (error) {
+      this.#break(messageOf(error));
+    }
     return stored && this.#check(id, key, stored);
   }
 
@@ -95,10 +137,7 @@ export class LmdbEngine implements Engine {
     const changes = [...(this.#overlay.get(partition) ?? [])]
       .filter(([id]) => id >= from)
       .sort(([a], [b]) => (a < b ? 1 : -1));
-    for (const { key, value } of this.#database.getRange({
-      start: keyOf(from),
-      end: keyOf(endOf(partition)),
-    })) {
+    for (const { key, value } of this.#stored(from, endOf(partition))) {
       const id = key.toString('latin1');
       let isChanged = false;
       for (let change = changes.at(-1); change && change[0] <= id; change = changes.at(-1)) {
@@ -128,10 +167,31 @@ export class LmdbEngine implements Engine {
     return this.#next.changes.size > 0 || this.#next.head !== undefined;
   }
 
+  *#stored(from: Id, to: Id): Generator<{ key: Buffer; value: Buffer }> {
+    try {
+      this.#look();
+      yield* this.#database.getRange({ start: keyOf(from), end: keyOf(to) });
+    } catch (error) {
+      this.#break(messageOf(error));
+    }
+  }
+
+  #look(): void {
+    const nowMs = performance.now();
+    if (nowMs < this.#nextLookAtMs) return;
+    this.#file.checkPresence();
+    this.#nextLookAtMs = nowMs + LOOK_MS;
+  }
+
+  #break(how: string): never {
+    return this.#events.onBroken(damaged(this.#file.path, how));
+  }
+
   #check(id: Id, key: Buffer, stored: Buffer): Packed | undefined {
     const { packed, isSound } = decodeEntry(key, stored);
     if (isSound) return packed;
     this.remove(id);
+    this.#events.onDropped();
     this.onCorrupt(packed);
     return undefined;
   }
@@ -155,21 +215,32 @@ export class LmdbEngine implements Engine {
     this.#next = { changes: new Map(), waiters: [] };
     this.#committing = waiters;
     this.#isScheduled = false;
-    this.fault = await this.#write(changes, head);
+    this.#setFault(await this.#write(changes, head));
     if (this.fault === undefined) this.#settle(changes);
     else {
       this.#next.changes = new Map([...changes, ...this.#next.changes]);
       this.#next.head ??= head;
     }
     this.#committing = undefined;
-    // After a failure, only a new caller makes it try again.
+    // After a failure, only a new caller or the timer makes it try again.
     if (this.fault === undefined || this.#next.waiters.length > 0) this.#schedule();
     for (const waiter of waiters) waiter(this.fault);
+  }
+
+  /** While there is a fault the store takes nothing new, so no caller would find out that it is over. */
+  #setFault(fault: string | undefined): void {
+    if ((fault === undefined) === (this.fault === undefined)) return void (this.fault = fault);
+    this.fault = fault;
+    this.#events.onFault(fault);
+    clearInterval(this.#retry);
+    if (fault === undefined) return;
+    this.#retry = setInterval(() => this.#file.isDiskFull || this.#schedule(), RETRY_MS).unref();
   }
 
   async #write(changes: Changes, head: Buffer | undefined): Promise<string | undefined> {
     const database = this.#database;
     try {
+      this.#file.checkPresence();
       await database.batch(() => {
         for (const [id, packed] of changes)
           void (packed === null
@@ -177,12 +248,13 @@ export class LmdbEngine implements Engine {
             : database.put(keyOf(id), encodeEntry(id, packed)));
         if (head) void database.put(keyOf(HEAD_KEY), head);
       });
+      // What went to a file with no name must not be acknowledged.
+      this.#file.checkPresence();
       database.resetReadTxn();
       return undefined;
     } catch (error) {
-      // lmdb rejects with a general error, which holds a promise that rejects with the real one.
-      const { commitError } = error as { commitError?: Promise<never> };
-      return messageOf((await commitError?.catch((cause: unknown) => cause)) ?? error);
+      const { kind, cause } = await this.#file.explain(error);
+      return kind === 'damage' ? this.#break(cause) : cause;
     }
   }
 

@@ -1,8 +1,13 @@
 import { getHeapStatistics } from 'node:v8';
 import type { Settings } from '../../config/load.ts';
+import { onDemand } from '../../telemetry/descriptors.ts';
 import type { Logger } from '../../telemetry/logger.ts';
+import { ThrottledLog } from '../../telemetry/throttled-log.ts';
 import type { Engine } from '../core/engine.ts';
+import type { DiskEvents } from './lmdb-engine.ts';
 import { MemoryEngine } from './memory-engine.ts';
+
+const loadLmdb = onDemand(() => import('./lmdb-engine.ts'));
 
 /** Resident bytes for each byte of the budget, garbage included. */
 const RESIDENT_RATIO = 1.6;
@@ -20,12 +25,35 @@ export async function openEngine(
   if (path === undefined) {
     return { engine: new MemoryEngine(partitions), budgetBytes: memoryBudget(spec.store.maxMemory, log) };
   }
-  const { LmdbEngine } = await import('./lmdb-engine.ts');
-  const engine = new LmdbEngine(path, { cluster, partitions });
+  const { LmdbEngine } = await loadLmdb();
+  const engine = new LmdbEngine(path, { cluster, partitions }, reportsOn(path, log));
   const { memo } = engine;
   // Others took all of it, and have since forgotten deletions that it would undo.
   if (memo?.isHandedOver && Date.now() - memo.aliveAtMs > spec.store.tombstoneTtl / 2) engine.clear();
   return { engine, budgetBytes: spec.store.maxDisk };
+}
+
+function reportsOn(path: string, log: Logger): DiskEvents {
+  const warnings = new ThrottledLog(log);
+  return {
+    onFault(fault) {
+      if (fault === undefined) return log.info({ path }, 'the store can write its file again');
+      log.error(
+        { path },
+        `the store cannot write its file: ${fault}; make room on its disk, or mend it. Until then this member acknowledges no write`,
+      );
+    },
+    onDropped() {
+      const message =
+        'a copy in the store has failed its checksum and is dropped; it is lost unless another member has it. Check the disk';
+      warnings.warn('corrupt', { path }, message);
+    },
+    // As a crash, and with no drain: that would hand over what is missing as if it had never been.
+    onBroken(error) {
+      log.fatal({ path }, error.message);
+      process.exit(1);
+    },
+  };
 }
 
 /** A full store is an error that callers can handle, and a killed process is not. */

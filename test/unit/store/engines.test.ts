@@ -5,6 +5,7 @@ import { encode } from '@msgpack/msgpack';
 import fc from 'fast-check';
 import { open } from 'lmdb';
 import { expect, onTestFinished, test } from 'vitest';
+import { withChecksum } from '../../../sidecar/disk/checksum.ts';
 import type { Engine } from '../../../sidecar/store/core/engine.ts';
 import { makeEntry } from '../../../sidecar/store/core/entry.ts';
 import { idOf, partitionIn, startOf } from '../../../sidecar/store/core/id.ts';
@@ -89,7 +90,7 @@ test.each([
   const path = newPath();
   open({ path, noSubdir: true, encoding: 'binary', keyEncoding: 'binary', overlappingSync: false }).putSync(
     Buffer.from(HEAD_KEY, 'latin1'),
-    encode(head),
+    withChecksum(Buffer.from(HEAD_KEY, 'latin1'), encode(head)),
   );
   const before = readFileSync(path);
   expect(() => new LmdbEngine(path, IDENTITY)).toThrow(cause);
