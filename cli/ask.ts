@@ -2,12 +2,13 @@
 import { request, type IncomingMessage } from 'node:http';
 import { text as readText } from 'node:stream/consumers';
 import { Command } from 'commander';
+import { parseJson } from '../sidecar/config/json.ts';
 import { quote } from '../sidecar/errors/quote.ts';
 import { UserError, codeOf, messageOf } from '../sidecar/errors/user-error.ts';
 import { printable } from './table.ts';
 
 const DEFAULT_URL = 'http://127.0.0.1:7400';
-const TIMEOUT_MS = 10_000;
+export const TIMEOUT_MS = 10_000;
 
 export interface AskFlags {
   url?: string;
@@ -25,7 +26,10 @@ export interface Question<Answer> {
 
 export function askingCommand(name: string): Command {
   return new Command(name)
-    .option('--url <URL>', `The sidecar to ask (default: RINGSIDE_URL, else ${DEFAULT_URL})`)
+    .option(
+      '--url <URL>',
+      `The sidecar to ask, or only its port (default: RINGSIDE_URL, else ${DEFAULT_URL})`,
+    )
     .option('--json', "Print the API's answer instead of a table");
 }
 
@@ -37,7 +41,7 @@ export async function ask<Answer>(
 ): Promise<Answer> {
   const origin = originOf(flags.url ?? (process.env.RINGSIDE_URL || DEFAULT_URL));
   const { response, text } = await call(origin, path + queryOf(query), body);
-  const answer = parseObject(text);
+  const answer: Record<string, unknown> = { ...(parseJson(text) as object) };
   const isExpected = list ? Array.isArray(answer[list]) : Object.keys(answer).length > 0;
   if (response.statusCode === 200 && isExpected) return answer as Answer;
   const code = response.headers['ringside-error'];
@@ -68,16 +72,10 @@ async function call(
     return { response, text: await readText(response) };
   } catch (error) {
     let why = codeOf(error) === 'ECONNREFUSED' ? 'nothing listens there' : messageOf(error);
+    if (codeOf(error)?.startsWith('HPE_')) why = 'what listens there does not speak HTTP';
+    if (codeOf(error) === 'ECONNRESET') why = 'the connection was dropped, as a peer port would drop it';
     if (signal.aborted) why = `${TIMEOUT_MS / 1000} s passed`;
     throw new UserError(`no sidecar answered at ${origin}: ${why}; start one, or set --url or RINGSIDE_URL`);
-  }
-}
-
-function parseObject(text: string): Record<string, unknown> {
-  try {
-    return { ...(JSON.parse(text) as object) };
-  } catch {
-    return {};
   }
 }
 
@@ -86,8 +84,10 @@ function queryOf(parameters: Record<string, string | undefined>): string {
   return given.length > 0 ? `?${new URLSearchParams(given).toString()}` : '';
 }
 
-function originOf(text: string): string {
+export function originOf(given: string): string {
+  // A URL parser would read a bare port as an IPv4 address, and the call would go to a stranger.
+  const text = given.trim().replace(/^(?:http:\/\/)?:?(\d+)\/?$/i, '127.0.0.1:$1');
   const url = text.includes('://') ? text : `http://${text}`;
   if (URL.canParse(url) && new URL(url).protocol === 'http:') return new URL(url).origin;
-  throw new UserError(`the sidecar's URL is ${printable(quote(text))}; allowed: one such as ${DEFAULT_URL}`);
+  throw new UserError(`the sidecar's URL is ${printable(quote(given))}; allowed: one such as ${DEFAULT_URL}`);
 }

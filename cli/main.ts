@@ -16,6 +16,8 @@ import { sidecarCommand } from './sidecar.ts';
 const program = new Command('ringside')
   .description('One answer to "who owns this key?", and a proxy that takes requests there.')
   .version(VERSION)
+  // Or `--version` would be taken from wherever it stands, even from the app's own flags after `dev`.
+  .enablePositionalOptions()
   .addCommand(devCommand())
   .addCommand(sidecarCommand())
   .addCommand(operatorCommand())
@@ -25,6 +27,14 @@ const program = new Command('ringside')
   .addCommand(ringCommand())
   .addCommand(checkCommand())
   .addCommand(injectCommand());
+
+// `addCommand` hands no setting down.
+for (const command of [program, ...program.commands]) {
+  const name = command === program ? 'ringside' : `ringside ${command.name()}`;
+  command
+    .configureOutput({ outputError: (text, write) => write(text.replace(/^error: /, 'ringside: ')) })
+    .showHelpAfterError(`Usage: ${name} ${command.usage()}\nSee \`${name} --help\`.`);
+}
 
 try {
   await program.parseAsync();

@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { duration } from '../sidecar/config/duration.ts';
 import { explainIssues } from '../sidecar/config/explain.ts';
 import { list, numeric, oneOf, port, text } from '../sidecar/config/fields.ts';
+import { mendSlips } from '../sidecar/config/slips.ts';
 import { logLevel } from '../sidecar/config/spec.ts';
 import { UserError } from '../sidecar/errors/user-error.ts';
 
@@ -31,6 +32,7 @@ export type OperatorSettings = z.output<typeof settingsSchema>;
 
 /** Throws a UserError that names each wrong flag, its value and what is allowed. */
 export function parseOperatorSettings(flags: unknown): OperatorSettings {
+  mendSlips(settingsSchema, flags);
   const result = settingsSchema.safeParse(flags);
   if (result.success) return result.data;
   const flagOf = ([key]: PropertyKey[]): string => `--${String(key).replace(/[A-Z]/g, '-$&').toLowerCase()}`;

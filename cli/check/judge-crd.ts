@@ -3,7 +3,7 @@ import { nameSome } from '../../operator/cluster/status-schema.ts';
 import { CLUSTERS } from '../../operator/kube/resources.ts';
 import { API_GROUP, API_VERSION } from '../../sidecar/config/spec.ts';
 import { VERSION } from '../../sidecar/config/version.ts';
-import { fieldAt } from '../field-at.ts';
+import { fieldAt } from '../../sidecar/config/field-at.ts';
 import { REINSTALL, failure, pass, unseen, warning, type Finding } from './finding.ts';
 import type { Sight } from './look.ts';
 import { CRD_NAME, type Crd } from './resources.ts';

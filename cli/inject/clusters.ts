@@ -1,14 +1,13 @@
 /** Finding a pod's Cluster with no API server to ask. */
 import { isDeepStrictEqual } from 'node:util';
 import { MAX_CLUSTER_NAME_LENGTH } from '../../operator/cluster/names.ts';
-import { readSpec } from '../../operator/cluster/read-spec.ts';
-import { dropUnknownFields } from '../../sidecar/config/config-file.ts';
+import { readSpec, type SpecSource } from '../../operator/cluster/read-spec.ts';
 import { API_VERSION, type Spec } from '../../sidecar/config/spec.ts';
 import { quote } from '../../sidecar/errors/quote.ts';
 import { UserError } from '../../sidecar/errors/user-error.ts';
-import { fieldAt } from '../field-at.ts';
+import { fieldAt } from '../../sidecar/config/field-at.ts';
 import { blaming } from './manifest.ts';
-import type { InputObject } from './objects.ts';
+import { nameIn, type InputObject } from './objects.ts';
 
 export function isCluster({ apiVersion, kind }: InputObject): boolean {
   return apiVersion === API_VERSION && kind === 'Cluster';
@@ -24,25 +23,23 @@ export function findSpec(
   const exact = named.filter((cluster) => cluster.namespace === namespace);
   const matches =
     exact.length > 0 ? exact : named.filter((cluster) => !cluster.namespace || namespace === undefined);
-  const specs = matches.map(({ place, value }) =>
-    blaming(place, () =>
-      validSpec(fieldAt(value, ['spec']), fieldAt(value, ['metadata', 'uid']) !== undefined),
-    ),
-  );
+  const specs = matches.map((cluster) => blaming(cluster.place, () => specOf(cluster)));
   if (specs.every((spec) => isDeepStrictEqual(spec, specs[0]))) return specs[0];
   throw new UserError(
     `its Cluster could be any of these, which differ: ${matches.map(({ place }) => place).join('; ')}`,
   );
 }
 
-/** An unknown field is a misspelling, unless an API server has stored it, perhaps for a later release. */
-export function validSpec(spec: unknown, isStored = false): Spec {
-  const [unknownField] = isStored ? [] : dropUnknownFields(structuredClone(spec ?? {}));
-  if (unknownField)
-    throw new UserError(
-      `spec has the unknown field ${quote(unknownField)}; see \`kubectl explain ring.spec\``,
-    );
-  const reading = readSpec({ spec: spec ?? {} });
+/** It goes to the API server as it is written, so it is read as strictly. */
+function specOf(cluster: InputObject): Spec {
+  return validSpec(fieldAt(cluster.value, ['spec']), {
+    isStored: fieldAt(cluster.value, ['metadata', 'uid']) !== undefined,
+    nameOf: (path, spot) => nameIn(cluster, ['spec', ...path], ['spec', ...spot]),
+  });
+}
+
+export function validSpec(spec: unknown, source?: SpecSource): Spec {
+  const reading = readSpec({ spec: spec ?? {} }, source);
   if (!reading.isValid) throw new UserError(reading.fault);
   return reading.spec;
 }

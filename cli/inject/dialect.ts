@@ -3,6 +3,7 @@
  * was spelt, so it means to Kubernetes what it meant before.
  */
 import { Scalar, visit, type Document, type Node, type ScalarTag } from 'yaml';
+import { escapeCharacter } from '../../sidecar/errors/quote.ts';
 
 const BOOLEAN = /^(?:[yYnN]|[Yy]es|YES|[Nn]o|NO|[Tt]rue|TRUE|[Ff]alse|FALSE|[Oo]n|ON|[Oo]ff|OFF)$/;
 const INTEGER = /^[-+]?(?:0x[\da-fA-F_]+|0o[0-7_]+|0b[01_]+|\d[\d_]*)$/;
@@ -21,11 +22,7 @@ const ESCAPED_TEXT: ScalarTag = {
   test: /(?!)/,
   resolve: (source) => source,
   identify: (value) => value === '<<' || (typeof value === 'string' && value.search(UNPRINTABLE) >= 0),
-  stringify: ({ value }) =>
-    JSON.stringify(value).replace(
-      UNPRINTABLE,
-      (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`,
-    ),
+  stringify: ({ value }) => JSON.stringify(value).replace(UNPRINTABLE, escapeCharacter),
 };
 
 export const DIALECT = {

@@ -1,6 +1,6 @@
 /** Adding to a YAML document in one place only, whatever its anchors, aliases and merge keys share. */
 import { isAlias, isMap, isNode, isScalar, isSeq, visit, type Document, type Node, type YAMLMap } from 'yaml';
-import { fieldAt } from '../field-at.ts';
+import { fieldAt } from '../../sidecar/config/field-at.ts';
 import { createNode } from './dialect.ts';
 
 /** JSON Patch's `add`, which here also makes the maps that are missing on the way. */

@@ -5,9 +5,10 @@ import type { SidecarImage } from '../../operator/injection/sidecar-container.ts
 import type { Spec } from '../../sidecar/config/spec.ts';
 import { UserError } from '../../sidecar/errors/user-error.ts';
 import { checkClusterName, findSpec, isCluster, validSpec } from './clusters.ts';
-import { fieldAt } from '../field-at.ts';
+import { fieldAt } from '../../sidecar/config/field-at.ts';
 import { blaming, formatManifests, parseManifests } from './manifest.ts';
-import { claimTemplatesOf, objectsIn, podPathOf, type InputObject } from './objects.ts';
+import { labelWarnings, misplacedAnnotations } from './near-misses.ts';
+import { claimTemplatesOf, kindHint, nameIn, objectsIn, podPathOf, type InputObject } from './objects.ts';
 import type { Source } from './sources.ts';
 
 const LABEL_PATH = ['metadata', 'labels', CLUSTER_LABEL];
@@ -55,20 +56,21 @@ function injectObject(object: InputObject, clusters: InputObject[], options: Inj
   const { manifest, value, namespace, kind } = object;
   const podPath = podPathOf(object);
   if (!podPath) {
-    const isLabelled = fieldAt(value, ['spec', 'template', ...LABEL_PATH]) !== undefined;
-    const warning = `its pods have the label, but ${kind} of ${object.apiVersion} is not a kind that can be injected`;
+    const isLabelled = [['spec', 'template'], ...(kind?.toLowerCase() === 'pod' ? [[]] : [])].some(
+      (path) => fieldAt(value, [...path, ...LABEL_PATH]) !== undefined,
+    );
+    const warning = `its pods have the label, but ${kind} of ${object.apiVersion} is not a kind that can be injected${kindHint(object)}`;
     return { result: 'other', warnings: isLabelled ? [warning] : [] };
   }
   const label = fieldAt(value, [...podPath, ...LABEL_PATH]);
   const clusterName = label === undefined ? options.cluster : label;
   if (clusterName === undefined) {
-    const isMisplaced = fieldAt(value, LABEL_PATH) !== undefined;
-    const warning = `the label ${CLUSTER_LABEL} has no effect here; put it in ${podPath.join('.')}.metadata.labels`;
-    return { result: 'unlabelled', warnings: isMisplaced ? [warning] : [] };
+    return { result: 'unlabelled', warnings: labelWarnings(object, podPath) };
   }
-  checkClusterName(`the label ${CLUSTER_LABEL}`, clusterName);
+  const line = manifest.lineOf([...object.path, ...podPath, ...LABEL_PATH]);
+  checkClusterName(`the label ${CLUSTER_LABEL} at line ${line}`, clusterName);
 
-  const pod = readPod(value, podPath);
+  const pod = readPod(object, podPath);
   const spec = findSpec(clusters, clusterName, namespace) ?? options.fallbackSpec;
   const owner = pod.metadata.ownerReferences?.find(({ controller }) => controller);
   const { patch, warnings } = inject(pod, {
@@ -90,17 +92,24 @@ function injectObject(object: InputObject, clusters: InputObject[], options: Inj
     return { result: 'present', warnings: image === options.image.image ? [] : [warning] };
   }
   const guess = `the Cluster ${clusterName} is not in the input, so its spec is taken to be the defaults; add it, or pass --config`;
-  return { result: 'injected', warnings: spec ? warnings : [guess, ...warnings] };
+  const all = [...(spec ? [] : [guess]), ...misplacedAnnotations(object, podPath), ...warnings];
+  return { result: 'injected', warnings: all };
 }
 
-function readPod(object: unknown, podPath: string[]): NewPod {
+function readPod(object: InputObject, podPath: string[]): NewPod {
   const { data, error } = newPodSchema.safeParse({
-    metadata: fieldAt(object, [...podPath, 'metadata']) ?? {},
-    spec: fieldAt(object, [...podPath, 'spec']),
+    metadata: fieldAt(object.value, [...podPath, 'metadata']) ?? {},
+    spec: fieldAt(object.value, [...podPath, 'spec']),
   });
   if (data?.spec.containers?.length) return data;
   const { path, message } = error?.issues[0] ?? { path: ['spec', 'containers'], message: 'there are none' };
-  throw new UserError(`${[...podPath, ...path].join('.')}: ${message.replace(/^Invalid input: /, '')}`);
+  const cause = message
+    .replace(/^Invalid input: /, '')
+    .replace(
+      /^expected string, received (number|boolean)$/,
+      'Kubernetes takes only text here; put it in quotes',
+    );
+  throw new UserError(`${nameIn(object, [...podPath, ...path])}: ${cause}`);
 }
 
 /** Of a JSON Pointer (RFC 6901). */

@@ -1,4 +1,6 @@
 import { isMap, isNode, parseDocument, visit, type Document } from 'yaml';
+import { lineAt, syntaxFault } from '../../sidecar/config/parsed-text.ts';
+import { offsetIn } from '../../sidecar/config/yaml-text.ts';
 import { UserError, messageOf } from '../../sidecar/errors/user-error.ts';
 import { DIALECT, restyle } from './dialect.ts';
 import { add, plain } from './edit.ts';
@@ -15,17 +17,19 @@ export class Manifest {
   /** As it was read. Nothing for a document of comments alone. */
   readonly value: unknown;
   readonly #text: string;
+  readonly #firstLine: number;
   readonly #document: Document;
   #isChanged = false;
 
   constructor(text: string, place: string, firstLine: number) {
     this.place = place;
     this.#text = text;
+    this.#firstLine = firstLine;
     this.#document = parseDocument(text, { ...DIALECT, customTags: [...DIALECT.customTags] });
     const { errors, contents } = this.#document;
     if (errors[0]) {
-      const line = firstLine + lineBreaksIn(text.slice(0, errors[0].pos[0]));
-      throw new Error(`line ${line} is not YAML or JSON: ${errors[0].message}`);
+      const { line, cause } = syntaxFault(text, errors[0].pos[0], errors[0].message);
+      throw new Error(`line ${firstLine + line - 1} is not YAML or JSON: ${cause}`);
     }
     refuseCycles(this.#document);
     this.value = (contents && plain(this.#document, contents)) ?? undefined;
@@ -34,6 +38,11 @@ export class Manifest {
     // A stream that begins with JSON is taken by `kubectl` for JSON throughout.
     restyle(this.#document);
     this.#isChanged = true;
+  }
+
+  /** In the file. */
+  lineOf(path: PropertyKey[]): number {
+    return this.#firstLine + lineAt(this.#text, offsetIn(this.#document, path)) - 1;
   }
 
   add(path: string[], value: unknown): void {
@@ -58,7 +67,7 @@ export function parseManifests({ name, text }: Source): Manifest[] {
     manifests.push(manifest);
     // Comments above the first marker are no document.
     if (manifest.value !== undefined || part.startsWith('---')) number++;
-    line += lineBreaksIn(part);
+    line += lineAt(part, part.length) - 1;
   }
   return manifests;
 }
@@ -102,8 +111,4 @@ function refuseCycles(document: Document): void {
       }
     },
   });
-}
-
-function lineBreaksIn(text: string): number {
-  return text.split('\n').length - 1;
 }

@@ -1,5 +1,6 @@
 /** The Kubernetes objects in a document, and where each keeps its pod. */
-import { fieldAt } from '../field-at.ts';
+import { fieldAt } from '../../sidecar/config/field-at.ts';
+import { didYouMean } from '../../sidecar/errors/nearest.ts';
 import type { Manifest } from './manifest.ts';
 
 const TEMPLATE = ['spec', 'template'];
@@ -44,9 +45,19 @@ export function objectsIn(manifest: Manifest, path: string[] = []): InputObject[
   return [{ manifest, path, value, place, apiVersion, kind, name, namespace }];
 }
 
+/** Names a field of the object, with the line of `spot`. */
+export function nameIn({ manifest, path }: InputObject, field: PropertyKey[], spot = field): string {
+  return `${field.join('.')} at line ${manifest.lineOf([...path, ...spot])}`;
+}
+
 /** From the object to its pod or pod template. Nothing for a kind that makes no pods. */
 export function podPathOf({ apiVersion, kind }: InputObject): string[] | undefined {
   return POD_PATHS.get(`${apiVersion} ${kind}`);
+}
+
+/** For a kind that makes no pods here. Empty unless it is nearly one that does. */
+export function kindHint({ apiVersion, kind }: InputObject): string {
+  return didYouMean(`${apiVersion} ${kind}`, [...POD_PATHS.keys()]);
 }
 
 /** The names of the volumes that a StatefulSet adds to each of its pods. */

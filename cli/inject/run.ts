@@ -3,7 +3,6 @@ import { quote } from '../../sidecar/errors/quote.ts';
 import { UserError, codeOf } from '../../sidecar/errors/user-error.ts';
 import { checkClusterName, validSpec } from './clusters.ts';
 import { injectManifests, type Tally } from './inject-manifests.ts';
-import { blaming } from './manifest.ts';
 import { readSources } from './sources.ts';
 
 export interface InjectFlags {
@@ -21,7 +20,7 @@ export async function runInject(files: string[], flags: InjectFlags): Promise<vo
   }
   if (cluster !== undefined) checkClusterName('--cluster', cluster);
   const file = config === undefined ? undefined : await readConfigFile(config);
-  const fallbackSpec = file && blaming(`--config ${config}`, () => validSpec(file.spec));
+  const fallbackSpec = file && validSpec(file.spec, file);
 
   const { text, warnings, tally } = injectManifests(await readSources(files), {
     image: { image, imagePullPolicy: pullPolicy },

@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs';
-import { UserError, messageOf } from '../../sidecar/errors/user-error.ts';
+import { decodeText, readFault } from '../../sidecar/config/text-file.ts';
+import { UserError } from '../../sidecar/errors/user-error.ts';
 
 /** Of all sources together. Each is held as a syntax tree, many times its size. */
 export const MAX_INPUT_MEBIBYTES = 16;
@@ -33,7 +34,7 @@ export async function readSources(files: string[]): Promise<Source[]> {
       }
       sources.push({ name, text: decode(Buffer.concat(chunks)) });
     } catch (error) {
-      throw new UserError(`cannot read ${name}: ${messageOf(error)}`);
+      throw new UserError(`cannot read ${name}: ${readFault(error)}`);
     }
   }
   return sources;
@@ -41,14 +42,14 @@ export async function readSources(files: string[]): Promise<Source[]> {
 
 /** Strict, since a replaced character would change someone's data unnoticed. */
 function decode(bytes: Buffer): string {
-  const mark = bytes.toString('hex', 0, 2);
   try {
-    if (mark === 'feff') bytes.swap16();
-    const encoding = mark === 'feff' || mark === 'fffe' ? 'utf-16le' : 'utf-8';
-    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-    if (!text.includes('\0')) return text.replace(/\r\n?/g, '\n');
+    const text = decodeText(bytes, true);
+    if (!text.includes('\0')) return text;
   } catch {
     // Reported below.
   }
-  throw new Error('it is not UTF-8, or UTF-16 with a byte-order mark');
+  const line = decodeText(bytes)
+    .split('\n')
+    .findIndex((words) => words.includes('\0') || words.includes('\uFFFD'));
+  throw new Error(`it is not UTF-8, or UTF-16 with a byte-order mark, at line ${line + 1}`);
 }

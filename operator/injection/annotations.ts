@@ -1,9 +1,10 @@
 /** The annotations that tune one pod. They are judged here, since a bad one would crash the sidecar. */
 import { OWN_PORTS } from '../../sidecar/config/address.ts';
-import { port } from '../../sidecar/config/fields.ts';
+import { numeric, port } from '../../sidecar/config/fields.ts';
 import { ringNames } from '../../sidecar/config/rings.ts';
 import { memberSchema } from '../../sidecar/config/settings.ts';
 import { API_GROUP, type Spec } from '../../sidecar/config/spec.ts';
+import { nearest } from '../../sidecar/errors/nearest.ts';
 import { quote } from '../../sidecar/errors/quote.ts';
 import { UserError } from '../../sidecar/errors/user-error.ts';
 import { ANNOTATIONS, KEYRING_STEP_ANNOTATION } from '../cluster/names.ts';
@@ -38,11 +39,27 @@ export function readTuning(pod: NewPod, spec: Spec, claimTemplates: string[] = [
 /** An unknown annotation of ours is probably misspelt, but may be for a later release. */
 export function annotationWarnings({ metadata }: NewPod): string[] {
   const known: string[] = Object.values(ANNOTATIONS);
-  return Object.keys(metadata.annotations ?? {})
-    .filter(
-      (name) => name.startsWith(`${API_GROUP}/`) && !known.includes(name) && name !== KEYRING_STEP_ANNOTATION,
-    )
-    .map((name) => `the annotation ${name} has no effect; known: ${known.join(', ')}`);
+  const misspelt = Object.keys(metadata.annotations ?? {}).flatMap((name) => {
+    if (known.includes(name) || name === KEYRING_STEP_ANNOTATION) return [];
+    const meant = nearestOfOurs(name, known);
+    if (meant !== undefined) return `the annotation ${name} has no effect; did you mean ${meant}?`;
+    return name.startsWith(`${API_GROUP}/`)
+      ? `the annotation ${name} has no effect; known: ${known.join(', ')}`
+      : [];
+  });
+  const misplaced = Object.keys(metadata.labels ?? {}).filter((name) => known.includes(name));
+  return [...misspelt, ...misplaced.map((name) => `the label ${name} has no effect; make it an annotation`)];
+}
+
+/** Which of our labels or annotations `name` was meant to be. The prefix that they share makes none nearer. */
+export function nearestOfOurs(name: string, known: string[]): string | undefined {
+  const [prefix = '', ending = ''] = name.split('/');
+  if (nearest(prefix, [API_GROUP]) === undefined) return undefined;
+  const meant = nearest(
+    ending,
+    known.map((one) => one.slice(`${API_GROUP}/`.length)),
+  );
+  return meant && `${API_GROUP}/${meant}`;
 }
 
 function readWeight(text: string): number {
@@ -59,7 +76,7 @@ function readRings(text: string, spec: Spec): string[] {
 }
 
 function readAppPort(text: string): number {
-  const { data, error } = port.safeParse(/^\d+$/.test(text) ? Number(text) : text);
+  const { data, error } = numeric(port).safeParse(text);
   if (data === undefined) return refuse(ANNOTATIONS.appPort, text, error?.issues[0]?.message);
   if (!OWN_PORTS.includes(data)) return data;
   return refuse(ANNOTATIONS.appPort, text, `any port but the sidecar's own (${OWN_PORTS.join(', ')})`);

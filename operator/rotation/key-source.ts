@@ -2,6 +2,7 @@ import type { Spec } from '../../sidecar/config/spec.ts';
 import { parseKeyring, type Keyring } from '../../sidecar/crypto/keyring.ts';
 import { messageOf } from '../../sidecar/errors/user-error.ts';
 import { KEYRING_FILE, ROTATE_ANNOTATION } from '../cluster/names.ts';
+import { nameSome } from '../cluster/status-schema.ts';
 import type { Cluster, Secret } from '../kube/resources.ts';
 import { secretFile } from '../kube/secret-data.ts';
 
@@ -27,7 +28,8 @@ export function keySourceOf(
   }
   const text = secretFile(userSecret, KEYRING_FILE);
   if (text === undefined) {
-    const fault = userSecret ? `has no ${KEYRING_FILE}` : 'does not exist';
+    const others = nameSome(Object.keys(userSecret?.data ?? {}));
+    const fault = userSecret ? `has no ${KEYRING_FILE}${others && `, only ${others}`}` : 'does not exist';
     const remedy = `ringside keygen | kubectl create secret generic ${secretName} --from-file=${KEYRING_FILE}=/dev/stdin`;
     return { kind: 'unusable', message: `The Secret ${secretName} ${fault}. This makes one: ${remedy}` };
   }

@@ -1,8 +1,15 @@
 import type { RequestListener } from 'node:http';
-import { fastify, type FastifyReply, type FastifyRequest, type FastifySchemaCompiler } from 'fastify';
+import {
+  fastify,
+  type FastifyReply,
+  type FastifyRequest,
+  type FastifySchemaCompiler,
+  type RouteOptions,
+} from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import * as z from 'zod';
 import { explainIssues } from '../config/explain.ts';
+import { decodeText } from '../config/text-file.ts';
 import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
 import { codeOf, messageOf } from '../errors/user-error.ts';
@@ -11,11 +18,12 @@ import { readTimeoutMs } from '../proxy/route.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Api, Routes } from './api.ts';
 import { pageRoute } from './ring-page/route.ts';
+import { KEYED_PATH, explainUnknownRoutes } from './unknown-route.ts';
 
 /** Room for 10,000 keys of the greatest length. */
 export const MAX_JSON_BYTES = 16 * 1024 * 1024;
 
-const KEYED_PATH = /^\/v1\/(owner|directory|locks|records|topics|maps\/[^/]*)\//;
+const NO_FIELDS = z.strictObject({}, { error: 'none' });
 
 const PART_NAMES: Record<string, string> = { body: 'the body', querystring: 'the query', params: 'the path' };
 
@@ -32,6 +40,8 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
   };
   const api = createFastify(onError);
   api.setErrorHandler(onError);
+  const unknownRoute = explainUnknownRoutes(api);
+  api.addHook('onRoute', refuseUndeclaredFields);
   api.addHook('onRequest', (request, _reply, done) => {
     // fastify would parse the body first, and the caller would hear only what is wrong with that.
     if (request.is404) throw unknownRoute(request);
@@ -97,21 +107,23 @@ const compileValidator: FastifySchemaCompiler<z.ZodType> =
     return { error: new Problem('invalid_request', `${faults.join('. ')}.`) };
   };
 
-function unknownRoute({ method, url }: FastifyRequest): Problem {
-  const [path = ''] = url.split('?', 1);
-  const hasSlashInKey = KEYED_PATH.test(path) && path.replace(KEYED_PATH, '').includes('/');
-  const hint = hasSlashInKey
-    ? 'Write a / in a key or a name as %2F. See /v1/openapi.json.'
-    : 'See /v1/openapi.json. To reach an app, add a Ringside-Key header.';
-  return new Problem('unknown_route', `The API has no ${method} ${quote(path)}. ${hint}`);
+/** A field that a route would pass over, as in `PATCH /v1/self?weight=2`, must not look as if it had been taken. */
+function refuseUndeclaredFields(route: RouteOptions): void {
+  if (!route.url.startsWith('/v1/') || route.schema?.hide) return;
+  const takesJson =
+    !route.config?.hasRawBody && ![route.method].flat().some((method) => ['GET', 'HEAD'].includes(method));
+  route.schema = { querystring: NO_FIELDS, ...(takesJson && { body: NO_FIELDS }), ...route.schema };
 }
 
 function parseJson(body: Buffer): unknown {
+  let text = '';
   try {
-    const text = new TextDecoder('utf-8', { fatal: true }).decode(body);
+    text = decodeText(body, true);
     return text.trim() === '' ? {} : JSON.parse(text);
   } catch (error) {
-    throw new Problem('invalid_request', `The body is not JSON: ${messageOf(error)}.`);
+    const isMangled = /^\s*('|\{\s*[\w'])/.test(text);
+    const hint = isMangled ? ' JSON needs double quotes, which a shell may have removed.' : '';
+    throw new Problem('invalid_request', `The body is not JSON: ${messageOf(error)}.${hint}`);
   }
 }
 

@@ -1,14 +1,20 @@
 import * as z from 'zod';
 import { quote } from '../errors/quote.ts';
-import { UserError, codeOf, messageOf } from '../errors/user-error.ts';
-import { explainIssues, valueAt } from './explain.ts';
+import { UserError } from '../errors/user-error.ts';
+import { explainIssues, type Namer } from './explain.ts';
+import { fieldAt } from './field-at.ts';
 import { section } from './fields.ts';
+import { parseJsonText } from './json-text.ts';
+import type { ParsedText } from './parsed-text.ts';
+import { mendSlips } from './slips.ts';
 import { API_VERSION, specSchema } from './spec.ts';
 import { readTextFile } from './text-file.ts';
 
 export interface ConfigFile {
   /** Not yet validated. */
   spec: unknown;
+  /** Names a field of the spec, with its line and the file. */
+  nameOf: Namer;
   /** From a whole Cluster: its UID, or else its name. */
   cluster?: string | undefined;
   /** Whether it has come from an API server, which has checked it, perhaps for a later release. */
@@ -17,9 +23,16 @@ export interface ConfigFile {
   ignored: string[];
 }
 
+const CLUSTER_OR_SPEC = `a Cluster of ${API_VERSION}, or its spec`;
+const LOOKS_LIKE_JSON = /^\s*(\/[/*]|\{\s*["/])/;
+
+const clusterType = z.object({
+  apiVersion: z.literal(API_VERSION).optional(),
+  kind: z.literal('Cluster').optional(),
+});
+
 const wholeCluster = section({
-  apiVersion: z.unknown().optional(),
-  kind: z.unknown().optional(),
+  ...clusterType.shape,
   metadata: z
     .object(
       { name: z.string({ error: 'text' }).optional(), uid: z.string({ error: 'text' }).optional() },
@@ -32,26 +45,23 @@ const wholeCluster = section({
 
 /** Reads a Cluster's `spec`, or the whole Cluster, in YAML or JSON. */
 export async function readConfigFile(path: string): Promise<ConfigFile> {
-  const document = (await parseDocument(readTextFile(path, 'config file'), path)) ?? {};
-  if (typeof document !== 'object' || !('kind' in document || 'spec' in document))
-    return { spec: document, isStored: false, ignored: [] };
-  const { kind = 'Cluster', apiVersion = API_VERSION } = document as Record<string, unknown>;
-  if (kind !== 'Cluster' || apiVersion !== API_VERSION) {
-    const found = `${quote(kind)} of ${quote(apiVersion)}`;
-    throw new UserError(`${path} holds a ${found}; allowed: a Cluster of ${API_VERSION}, or its spec`);
-  }
-  const { data, error } = wholeCluster.safeParse(document);
-  if (error)
-    throw new UserError(
-      explainIssues(error, document, (field) => `${field.join('.') || 'the Cluster'} in ${path}`).join('\n'),
-    );
-  const spec = data.spec ?? {};
-  const { uid, name } = data.metadata ?? {};
+  const { value, lineOf } = await parseDocument(readTextFile(path, 'config file'), path);
+  const namer =
+    (root: string[], whole: string): Namer =>
+    (field, spot) =>
+      `${field.join('.') || whole} at line ${lineOf([...root, ...spot])} of ${path}`;
+  const isWhole = ['apiVersion', 'kind', 'spec'].some((field) => fieldAt(value, [field]) !== undefined);
+  const cluster = isWhole ? readCluster(value, namer([], 'the Cluster'), path) : { spec: value };
+  const spec = cluster.spec ?? {};
+  const { uid, name } = cluster.metadata ?? {};
+  const isStored = uid !== undefined;
+  if (!isStored) mendSlips(specSchema, spec);
   return {
     spec,
+    nameOf: namer(isWhole ? ['spec'] : [], 'the spec'),
     cluster: uid ?? name,
-    isStored: uid !== undefined,
-    ignored: uid === undefined ? [] : dropUnknownFields(spec),
+    isStored,
+    ignored: isStored ? dropUnknownFields(spec) : [],
   };
 }
 
@@ -59,24 +69,40 @@ export async function readConfigFile(path: string): Promise<ConfigFile> {
 export function dropUnknownFields(spec: unknown): string[] {
   return (specSchema.safeParse(spec).error?.issues ?? []).flatMap((issue) => {
     if (issue.code !== 'unrecognized_keys') return [];
-    for (const key of issue.keys) Reflect.deleteProperty(valueAt(spec, issue.path) as object, key);
+    for (const key of issue.keys) Reflect.deleteProperty(fieldAt(spec, issue.path) as object, key);
     return issue.keys.map((key) => [...issue.path, key].join('.'));
   });
 }
 
-async function parseDocument(text: string, path: string): Promise<unknown> {
-  try {
-    // The operator writes JSON, so a pod never pays for the YAML parser.
-    return JSON.parse(text);
-  } catch {
-    const { default: yaml } = await import('yaml');
-    try {
-      return yaml.parse(text, { logLevel: 'error' });
-    } catch (error) {
-      if (codeOf(error) === 'MULTIPLE_DOCS')
-        throw new UserError(`${path} holds several YAML documents; allowed: one Cluster, or its spec`);
-      // Later lines quote the file, which may be a keyring given by mistake.
-      throw new UserError(`${path} is not YAML or JSON: ${messageOf(error).replace(/:?\n.*/s, '')}`);
-    }
+function readCluster(value: unknown, nameOf: Namer, path: string): z.output<typeof wholeCluster> {
+  mendSlips(clusterType, value);
+  if (!clusterType.safeParse(value).success) {
+    const { kind = 'Cluster', apiVersion = API_VERSION } = value as Record<string, unknown>;
+    throw new UserError(
+      `${path} holds a ${quote(kind)} of ${quote(apiVersion)}; allowed: ${CLUSTER_OR_SPEC}`,
+    );
   }
+  const { data, error } = wholeCluster.safeParse(value);
+  if (error) throw new UserError(explainIssues(error, value, nameOf).join('\n'));
+  return data;
+}
+
+async function parseDocument(text: string, path: string): Promise<ParsedText> {
+  const json = parseJsonText(text);
+  // The operator writes JSON, so a pod never pays for the YAML parser.
+  const documents = 'value' in json ? [json] : (await import('./yaml-text.ts')).parseYamlText(text);
+  if (!Array.isArray(documents)) {
+    const { line, cause } = 'cause' in json && LOOKS_LIKE_JSON.test(text) ? json : documents;
+    throw new UserError(`line ${line} of ${path} is not YAML or JSON: ${cause}`);
+  }
+  const [document = { value: {}, lineOf: () => 1 }, second] = documents;
+  if (second) {
+    throw new UserError(
+      `${path} holds several YAML documents, the second at line ${second.lineOf([])}; allowed: ${CLUSTER_OR_SPEC}`,
+    );
+  }
+  // Another encoding does no harm in a comment.
+  if (!JSON.stringify(document.value).includes('\uFFFD')) return document;
+  const line = text.split('\n').findIndex((words) => /^[^#]*\uFFFD/.test(words)) + 1;
+  throw new UserError(`line ${line || 1} of ${path} is not UTF-8; save it as UTF-8`);
 }

@@ -34,9 +34,16 @@ export function list<Item extends z.ZodType>(item: Item, maxItems: number): z.Zo
   return z.array(item, { error }).max(maxItems, { error });
 }
 
+const WITH_FIELDS = 'an object with the fields ';
+
 /** An object that refuses unknown fields, and names the known ones when it does. */
 export function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
-  return z.strictObject(shape, { error: `an object with the fields ${Object.keys(shape).join(', ')}` });
+  return z.strictObject(shape, { error: WITH_FIELDS + Object.keys(shape).join(', ') });
+}
+
+/** The fields of the section that raised `issue`. A finished issue keeps nothing of its schema but the message. */
+export function fieldsNamedBy({ message }: z.core.$ZodIssue): string[] {
+  return message.startsWith(WITH_FIELDS) ? message.slice(WITH_FIELDS.length).split(', ') : [];
 }
 
 /** Safe as it stands in a header, a log line and a table. */

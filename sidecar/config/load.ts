@@ -1,24 +1,29 @@
 import { hostname } from 'node:os';
 import type * as z from 'zod';
+import { didYouMean } from '../errors/nearest.ts';
 import { quote } from '../errors/quote.ts';
 import { UserError } from '../errors/user-error.ts';
 import { DEFAULT_PORTS, addressOfUrl } from './address.ts';
 import { readConfigFile, type ConfigFile } from './config-file.ts';
 import { explainIssues } from './explain.ts';
 import { ringNames } from './rings.ts';
-import { memberOptions, settingsSchema } from './settings.ts';
+import { memberOptions, memberSchema, settingsSchema } from './settings.ts';
+import { mendSlips } from './slips.ts';
 import { specSchema, type Spec } from './spec.ts';
+import { misspeltVariables, variableValue } from './variables.ts';
 
 type Parsed = z.output<typeof settingsSchema>;
 type Texts = Record<string, string | undefined>;
 
 export type Settings = Parsed &
   Required<Pick<Parsed, 'name' | 'cluster' | 'logLevel'>> & {
-    /** What was left out of a stored Cluster or because of it, for the log. */
+    /** For the log: misspelt variables, and what was left out of a stored Cluster or because of it. */
     ignored: string[];
     /** Whether a flag or a variable overrides the config file's level. */
     isLogLevelFixed: boolean;
   };
+
+const NO_FILE: ConfigFile = { spec: {}, nameOf: (path) => path.join('.'), isStored: false, ignored: [] };
 
 /** Flags override variables, which override the config file. Throws a UserError that lists each fault. */
 export async function loadSettings(flags: Texts, environment: Texts): Promise<Settings> {
@@ -29,26 +34,35 @@ export async function loadSettings(flags: Texts, environment: Texts): Promise<Se
     given[key] = flags[key]?.trim() ?? inherited;
     sources.set(key, inherited === undefined ? flag : variable);
   }
-  const file: ConfigFile = given.config
-    ? await readConfigFile(given.config)
-    : { spec: {}, isStored: false, ignored: [] };
+  // Every later message would quote it as a path.
+  if (given.keyring?.includes('"secret"'))
+    throw new UserError(`${sources.get('keyring')} is the text of a keyring; allowed: the path of its file`);
+  const file = given.config ? await readConfigFile(given.config) : NO_FILE;
   if (given.cluster === undefined) sources.set('cluster', `the metadata in ${given.config}`);
+  const misspelt = misspeltVariables(environment);
 
+  mendSlips(memberSchema, given);
   const input = { ...given, cluster: given.cluster ?? file.cluster, spec: file.spec };
-  const nameOf = ([key, ...rest]: PropertyKey[]): string => sources.get(key) ?? fieldName(rest, given.config);
+  const nameOf = (path: PropertyKey[], spot = path): string =>
+    sources.get(path[0]) ?? file.nameOf(path.slice(1), spot.slice(1));
   const result = settingsSchema.safeParse(input);
-  if (!result.success) throw new UserError(explainIssues(result.error, input, nameOf).join('\n'));
+  if (!result.success) {
+    const faults = explainIssues(result.error, input, nameOf);
+    throw new UserError([...faults, ...misspelt.map((what) => `ignoring ${what}`)].join('\n'));
+  }
   const declared = ringNames(result.data.spec);
   const strays = result.data.rings.filter((ring) => !declared.includes(ring));
   // A pod's rings are fixed when it is made, and its Cluster may have lost one since.
-  if (strays.length > 0 && !file.isStored) {
+  const [stray] = strays;
+  if (stray !== undefined && !file.isStored) {
     throw new UserError(
-      `${nameOf(['rings'])} names ${quote(strays[0])}; allowed: the rings of the config file (${declared.join(', ')})`,
+      `${nameOf(['rings'])} names ${quote(stray)}${didYouMean(stray, declared)}; allowed: the rings of the config file (${declared.join(', ')})`,
     );
   }
   const settings = {
     ...withDefaults({ ...result.data, rings: result.data.rings.filter((ring) => declared.includes(ring)) }),
     ignored: [
+      ...misspelt,
       ...file.ignored.map((field) => `the unknown field ${field}`),
       ...strays.map((ring) => `the undeclared ring ${ring}`),
     ],
@@ -59,22 +73,10 @@ export async function loadSettings(flags: Texts, environment: Texts): Promise<Se
 
 /** Reads the config file alone. */
 export async function loadSpec(path: string): Promise<Spec> {
-  const { spec } = await readConfigFile(path);
+  const { spec, nameOf } = await readConfigFile(path);
   const result = specSchema.safeParse(spec);
   if (result.success) return result.data;
-  throw new UserError(explainIssues(result.error, spec, (field) => fieldName(field, path)).join('\n'));
-}
-
-function variableValue(key: string, raw: string | undefined): string | undefined {
-  const value = raw?.trim();
-  // Kubernetes sets RINGSIDE_API_PORT=tcp://… in every pod beside a Service named ringside-api.
-  if (value === undefined || /^(tcp|udp|sctp):\/\//.test(value)) return undefined;
-  // Templates leave unused variables empty. Only an empty list of rings means something.
-  return value === '' && key !== 'rings' ? undefined : value;
-}
-
-function fieldName(path: PropertyKey[], file: string | undefined): string {
-  return path.length === 0 ? `the spec in ${file}` : `${path.join('.')} in ${file}`;
+  throw new UserError(explainIssues(result.error, spec, nameOf).join('\n'));
 }
 
 function checkPorts(settings: Settings, nameOf: (path: PropertyKey[]) => string): void {

@@ -122,7 +122,7 @@ export const memberSchema = z.object({
     argument: 'PORT',
     description: 'Outside traffic, if the config file has `ingress` (default: 7403)',
   }),
-  hookToken: z.string().min(1).optional().meta({
+  hookToken: satisfying(Boolean, 'any text that is not empty').optional().meta({
     argument: 'TOKEN',
     description: "Lets a pod's preStop hooks drain this member; the injector sets it (default: no hooks)",
   }),

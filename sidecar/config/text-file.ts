@@ -1,28 +1,46 @@
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
-import { UserError, messageOf } from '../errors/user-error.ts';
+import { UserError, codeOf, messageOf } from '../errors/user-error.ts';
 
 export const MAX_FILE_BYTES = 1024 * 1024;
 const CHUNK_BYTES = 4096;
+/** By byte-order mark. */
+const ENCODINGS: Record<string, string> = { feff: 'utf-16be', fffe: 'utf-16le' };
+const READ_FAULTS: Record<string, string> = {
+  ENOENT: 'there is no such file',
+  EISDIR: 'it is a folder',
+  EACCES: 'this user may not read it',
+};
 
 /** A pipe gives its text once to the whole process, and a second read would wait for ever. */
 const textOfPipes = new Map<string, string>();
 
-/** Reads a small text file as editors save it: UTF-8, or UTF-16 with a byte-order mark. */
+/** Reads a small text file, as `decodeText` does. */
 export function readTextFile(path: string, what: string): string {
   const remembered = textOfPipes.get(path);
   if (remembered !== undefined) return remembered;
   try {
     const stats = statSync(path);
     if (stats.isCharacterDevice()) throw new Error('it is a device');
-    const bytes = readBounded(path);
-    const mark = bytes.toString('hex', 0, 2);
-    if (mark === 'feff') bytes.swap16();
-    const text = new TextDecoder(mark === 'feff' || mark === 'fffe' ? 'utf-16le' : 'utf-8').decode(bytes);
+    const text = decodeText(readBounded(path));
     if (stats.isFIFO()) textOfPipes.set(path, text);
     return text;
   } catch (error) {
-    throw new UserError(`cannot read the ${what} ${path}: ${messageOf(error)}`);
+    throw new UserError(`cannot read the ${what} ${path}: ${readFault(error)}`);
   }
+}
+
+/**
+ * Text as editors save it: UTF-8, or UTF-16 with a byte-order mark. Every line end becomes LF. A byte that is
+ * neither becomes U+FFFD, or with `fatal` an error.
+ */
+export function decodeText(bytes: Buffer, fatal = false): string {
+  const encoding = ENCODINGS[bytes.toString('hex', 0, 2)] ?? 'utf-8';
+  return new TextDecoder(encoding, { fatal }).decode(bytes).replace(/\r\n?/g, '\n');
+}
+
+/** Why a file could not be read, without the system call and the path that Node adds. */
+export function readFault(error: unknown): string {
+  return READ_FAULTS[codeOf(error) ?? ''] ?? messageOf(error);
 }
 
 /** A pipe has no size to ask for beforehand. */

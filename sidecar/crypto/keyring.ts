@@ -1,7 +1,13 @@
 /** The keyring file. No message here may show its text: it holds secrets. */
 import { randomBytes } from 'node:crypto';
 import * as z from 'zod';
-import { identifier, list, section } from '../config/fields.ts';
+import { MAX_LINES } from '../config/explain.ts';
+import { fieldsNamedBy, identifier, list, section } from '../config/fields.ts';
+import { parseJsonText } from '../config/json-text.ts';
+import type { ParsedText } from '../config/parsed-text.ts';
+import { mendSlips } from '../config/slips.ts';
+import { didYouMean } from '../errors/nearest.ts';
+import { quote } from '../errors/quote.ts';
 import { NewerFormatError, UserError } from '../errors/user-error.ts';
 
 const KEYRING_VERSION = 1;
@@ -44,12 +50,15 @@ export function formatKeyring(keyring: Keyring): string {
 
 /** `source` names the file or Secret in errors. */
 export function parseKeyring(text: string, source: string): Keyring {
-  let document: unknown;
-  try {
-    document = JSON.parse(text);
-  } catch {
-    throw new UserError(`the keyring ${source} is not JSON; \`ringside keygen\` prints a valid one`);
+  const parsed = parseJsonText(text);
+  if ('cause' in parsed) {
+    const fault = text.trim() === '' ? 'it is empty' : `at line ${parsed.line}, ${parsed.cause}`;
+    throw new UserError(
+      `the keyring ${source} is not JSON: ${fault}; \`ringside keygen\` prints a valid one`,
+    );
   }
+  const { value: document, lineOf } = parsed;
+  mendSlips(keyringSchema, document);
   const version = z.object({ version: z.number() }).safeParse(document).data?.version ?? KEYRING_VERSION;
   if (version > KEYRING_VERSION) {
     throw new NewerFormatError(
@@ -58,8 +67,15 @@ export function parseKeyring(text: string, source: string): Keyring {
   }
   const result = keyringSchema.safeParse(document);
   if (result.success) return result.data;
-  const faults = result.error.issues.map(
-    (issue) => `${issue.path.join('.') || 'it'} must be ${issue.message}`,
-  );
-  throw new UserError(`the keyring ${source} is invalid: ${[...new Set(faults)].join('; ')}`);
+  const faults = new Set(result.error.issues.slice(0, MAX_LINES).map((issue) => faultOf(issue, lineOf)));
+  throw new UserError(`the keyring ${source} is invalid: ${[...faults].join('; ')}`);
+}
+
+function faultOf(issue: z.core.$ZodIssue, lineOf: ParsedText['lineOf']): string {
+  const [unknown] = issue.code === 'unrecognized_keys' ? issue.keys : [];
+  const line = lineOf(unknown === undefined ? issue.path : [...issue.path, unknown]);
+  const hint = unknown === undefined ? '' : didYouMean(unknown, fieldsNamedBy(issue));
+  // A name that is nearly one of ours is no secret.
+  if (hint) return `at line ${line}, ${quote(unknown)} is unknown${hint}`;
+  return `at line ${line}, ${issue.path.join('.') || 'it'} must be ${issue.message}`;
 }

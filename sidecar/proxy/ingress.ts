@@ -62,11 +62,13 @@ function forwardedFields({ headers, socket }: IncomingMessage): string {
 function inPath(template: string): Finder {
   const wanted = template.replace(/\/$/, '').split('/');
   const keyAt = wanted.indexOf(':key');
+  // A template may be copied from an address bar, with its escapes.
+  const literals = wanted.map(leniently);
   return ({ url = '' }) => {
     // A final slash begins no segment.
     const segments = (url.split('?', 1)[0] ?? '').replace(/\/$/, '').split('/');
     const matches = (part: string, at: number): boolean =>
-      part.startsWith(':') || part === leniently(segments[at] ?? '');
+      part.startsWith(':') || literals[at] === leniently(segments[at] ?? '');
     if (segments.length < wanted.length || !wanted.every(matches)) return [];
     // An app that resolves them would serve some other key.
     if (segments.some((segment) => /^(\.|%2e){1,2}$/i.test(segment))) {

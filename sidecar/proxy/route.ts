@@ -72,6 +72,11 @@ export function readTimeoutMs({ headers }: IncomingMessage): number | undefined 
   );
 }
 
+/** A header whose value is one of our words, in any letter case. */
+export function wordIn(header: string | string[] | undefined): string | undefined {
+  return header === undefined ? undefined : String(header).toLowerCase();
+}
+
 function framingOf(request: IncomingMessage): Framing {
   const { headers } = request;
   if (headers['transfer-encoding'] !== undefined) return 'chunked';
@@ -88,7 +93,7 @@ function readKey({ headers, rawHeaders, url = '/' }: IncomingMessage): { key: st
     return { key: decodeKey(header), target: url };
   }
   const match = ROUTE_PATH.exec(url);
-  if (!match && headers['ringside-fanout'] === 'all') return { key: '', target: url };
+  if (!match && wordIn(headers['ringside-fanout']) === 'all') return { key: '', target: url };
   const [, segment = '', rest = ''] = match ?? [];
   const hasPath = rest.startsWith('/');
   if (segment === '' && !hasPath) {

@@ -5,6 +5,7 @@ import type { Member } from '../../membership/core/member.ts';
 import { isLiveOn } from '../../placement/eligibility.ts';
 import type { Placement } from '../../placement/placement.ts';
 import type { RequestHead } from '../hop.ts';
+import { wordIn } from '../route.ts';
 
 export const MAX_COUNT = 16_384;
 
@@ -22,11 +23,9 @@ export function planFanout(
   placement: Placement,
   known: readonly Member[],
 ): FanoutPlan {
-  const {
-    'ringside-fanout': size,
-    'ringside-fanout-order': order = 'parallel',
-    'ringside-fanout-quorum': needed,
-  } = headers;
+  const size = wordIn(headers['ringside-fanout']);
+  const order = wordIn(headers['ringside-fanout-order']) ?? 'parallel';
+  const needed = wordIn(headers['ringside-fanout-quorum']);
   if (head.framing === 'upgrade') throw new Problem('invalid_request', 'A WebSocket cannot be fanned out.');
   if (order !== 'parallel' && order !== 'serial') {
     throw new Problem(
