@@ -1,12 +1,11 @@
 import * as z from 'zod';
+import { celRulesOf } from '../sidecar/config/cel-rules.ts';
 import { GOSSIP_PROFILES } from '../sidecar/config/gossip.ts';
 import { memberOptions } from '../sidecar/config/settings.ts';
 import { specSchema } from '../sidecar/config/spec.ts';
 import { code, page, table } from './markdown.ts';
 
 type JsonSchema = z.core.JSONSchema.JSONSchema;
-
-const rulesSchema = z.array(z.object({ message: z.string() })).default([]);
 
 export function settingsPage(): string {
   const flags = memberOptions().map(({ flag, argument, variable, description }) => [
@@ -22,12 +21,14 @@ export function settingsPage(): string {
   ]);
   return page(
     'Settings',
-    'Flags override variables, which override the config file. An empty variable is ignored, and so is one that Kubernetes made for a Service (`tcp://…`).',
+    "Flags override variables, which override the config file. An empty variable is ignored, and so is one that Kubernetes made for a Service (`tcp://…`). Spaces or quotes around a variable's value are dropped, and a name that is nearly one of these gets a warning.",
     '## Flags of `ringside sidecar`',
     table(['Flag', 'Variable', 'Meaning'], flags),
     "## A Cluster's spec, and the config file",
     "The file is YAML or JSON, and holds a spec or a whole Cluster. Every field is optional, and an unknown one is an error. A member reads it when it starts; only `encryption.cipher` and `sidecar.logLevel` follow the file after that. [Operations](../operations.md#changing-a-cluster) says when each field applies on Kubernetes. Durations are written `250ms`, `30s` or `1h30m`. Gossip's defaults are those of the profiles `lan`, `wan` and `local`.",
     table(['Field', 'Default', 'Allowed', 'Meaning'], fields),
+    '## How files are read',
+    "A config file, a keyring, a seeds file and etcd's files may be UTF-8, or UTF-16 with a byte-order mark, with any line ends. JSON may have `//` and `/* */` comments and trailing commas. Spaces around a value are dropped, except in etcd's `password`. In a config file, numbers and booleans may be quoted, a word from a fixed list may be in any letter case, and a section may be empty; in a Cluster that you apply, the API server refuses such quotes and such case. Anything else is refused with its line, and a misspelt field with the nearest right one.",
   );
 }
 
@@ -55,9 +56,7 @@ function allowedOf(field: JsonSchema): string {
   if (field.enum) return field.enum.map((value) => code(String(value))).join(', ');
   if (field.minimum !== undefined) return `${field.minimum} to ${field.maximum}`;
   if (field.maxItems !== undefined) return `a list of at most ${field.maxItems}`;
-  const range = rulesSchema
-    .parse(field['x-kubernetes-validations'])
-    .find(({ message }) => message.startsWith('must be from '));
+  const range = celRulesOf(field).find(({ message }) => message.startsWith('must be from '));
   if (range) return range.message.slice('must be from '.length);
   return field.type === 'string' ? 'text' : String(field.type);
 }

@@ -4,6 +4,7 @@ import type { Unseen } from './look.ts';
 export type CheckName =
   | 'api-server'
   | 'crd'
+  | 'ledger-crd'
   | 'crd-names'
   | 'operator'
   | 'leader'
@@ -11,6 +12,7 @@ export type CheckName =
   | 'ca-bundle'
   | 'admission'
   | 'cluster'
+  | 'ledger'
   | 'pod-labels'
   | 'pod-budgets';
 

@@ -1,10 +1,9 @@
-import { CLUSTER_LABEL, ownedName } from '../../operator/cluster/names.ts';
+import { CLUSTER_LABEL, keyOfObject, ownedName } from '../../operator/cluster/names.ts';
 import { CONDITIONS, type Condition, type ConditionType } from '../../operator/cluster/status-schema.ts';
 import type { Cluster } from '../../operator/kube/resources.ts';
 import { failure, pass, unseen, warning, type Finding } from './finding.ts';
 import type { Sight } from './look.ts';
 import { watches, type OperatorSetup } from './operator-setup.ts';
-import { nameOf } from './resources.ts';
 
 const GOOD_WHEN_TRUE: string[] = ['Ready', 'Converged'] satisfies ConditionType[];
 /** What a ring passes through in the ordinary way, or serves in spite of. */
@@ -20,7 +19,7 @@ export function judgeClusters(clusters: Sight<Cluster[]>, setups: OperatorSetup[
 
 function judgeCluster(cluster: Cluster, setups: OperatorSetup[]): Finding[] {
   const { metadata, status } = cluster;
-  const name = nameOf(cluster);
+  const name = keyOfObject(cluster);
   if (setups.length > 0 && !setups.some((setup) => watches(setup, metadata.namespace))) {
     const remedy = `Add ${metadata.namespace} to the chart's watchNamespaces, or move the Cluster.`;
     return [failure('cluster', `${name} is in a namespace that the operator does not watch.`, remedy)];
@@ -62,7 +61,7 @@ function judgeCondition(cluster: Cluster, { type, status, reason, message }: Con
   const remedy = remedies.get(reason) ?? remedies.get(type) ?? '';
   return (isMild ? warning : failure)(
     'cluster',
-    `${nameOf(cluster)} has ${type}=${status} (${reason}): ${message}`,
+    `${keyOfObject(cluster)} has ${type}=${status} (${reason}): ${message}`,
     remedy,
   );
 }

@@ -1,40 +1,39 @@
 import { clusterCrd } from '../../operator/cluster/crd.ts';
 import { nameSome } from '../../operator/cluster/status-schema.ts';
 import { CLUSTERS } from '../../operator/kube/resources.ts';
+import { ledgerEntryCrd } from '../../operator/ledger/crd.ts';
 import { API_GROUP, API_VERSION } from '../../sidecar/config/spec.ts';
 import { VERSION } from '../../sidecar/config/version.ts';
 import { fieldAt } from '../../sidecar/config/field-at.ts';
 import { REINSTALL, failure, pass, unseen, warning, type Finding } from './finding.ts';
 import type { Sight } from './look.ts';
-import { CRD_NAME, type Crd } from './resources.ts';
+import { CRD_NAME, LEDGER_CRD_NAME, type Crd } from './resources.ts';
 
-export function judgeCrd(sight: Sight<Crd | undefined>): Finding {
-  if (sight.state !== 'seen') return unseen('crd', sight);
+const OUR_CRDS = {
+  crd: { name: CRD_NAME, wanted: clusterCrd, holds: 'every Cluster' },
+  'ledger-crd': { name: LEDGER_CRD_NAME, wanted: ledgerEntryCrd, holds: 'every view, lock and record in it' },
+};
+
+export function judgeCrd(check: keyof typeof OUR_CRDS, sight: Sight<Crd | undefined>): Finding {
+  const { name, wanted, holds } = OUR_CRDS[check];
+  if (sight.state !== 'seen') return unseen(check, sight);
   const crd = sight.value;
-  if (!crd) return failure('crd', `There is no CRD ${CRD_NAME}.`, REINSTALL);
+  if (!crd) return failure(check, `There is no CRD ${name}.`, REINSTALL);
   if (crd.metadata.deletionTimestamp) {
-    return failure(
-      'crd',
-      `${CRD_NAME} is being deleted, with every Cluster.`,
-      `Wait until it has gone. ${REINSTALL}`,
-    );
+    return failure(check, `${name} is being deleted, with ${holds}.`, `Wait until it has gone. ${REINSTALL}`);
   }
   const conditions = crd.status?.conditions ?? [];
   if (!conditions.some(({ type, status }) => type === 'Established' && status === 'True')) {
     const cause = conditions.find(({ status }) => status === 'False')?.message ?? 'no reason is given';
-    return failure(
-      'crd',
-      `${CRD_NAME} is not established: ${cause}`,
-      `See \`kubectl describe crd ${CRD_NAME}\`.`,
-    );
+    return failure(check, `${name} is not established: ${cause}`, `See \`kubectl describe crd ${name}\`.`);
   }
   const schema = servedSchema(crd);
-  if (!schema) return failure('crd', `${CRD_NAME} does not serve ${API_VERSION}.`, REINSTALL);
-  const missing = missingFields(servedSchema(clusterCrd()), schema, '');
-  if (missing.length === 0) return pass('crd', `${CRD_NAME} is established, with every field of ${VERSION}.`);
+  if (!schema) return failure(check, `${name} does not serve ${API_VERSION}.`, REINSTALL);
+  const missing = missingFields(servedSchema(wanted()), schema, '');
+  if (missing.length === 0) return pass(check, `${name} is established, with every field of ${VERSION}.`);
   return failure(
-    'crd',
-    `${CRD_NAME} lacks fields of ${VERSION}, and so drops them: ${nameSome(missing)}.`,
+    check,
+    `${name} lacks fields of ${VERSION}, and so drops them: ${nameSome(missing)}.`,
     REINSTALL,
   );
 }

@@ -1,9 +1,10 @@
+import { keyOfObject } from '../../operator/cluster/names.ts';
 import { nameSome } from '../../operator/cluster/status-schema.ts';
 import { REINSTALL, failure, pass, skipped, unseen, warning, type Finding } from './finding.ts';
 import type { Sight } from './look.ts';
 import type { OperatorFacts } from './observe.ts';
 import { OPERATOR_SELECTOR, logsCommand } from './operator-setup.ts';
-import { nameOf, type Pod } from './resources.ts';
+import type { Pod } from './resources.ts';
 
 /** Far longer than a Lease lasts, since this compares two machines' clocks. */
 const STALE_LEASE_MS = 60_000;
@@ -29,7 +30,7 @@ export function judgeOperators(
   }
   const each = operators.value.flatMap((facts) => [judgeReplicas(facts), judgeLease(facts, nowMs)]);
   if (operators.value.length === 1) return each;
-  const names = nameSome(operators.value.map(({ deployment }) => nameOf(deployment)));
+  const names = nameSome(operators.value.map(({ deployment }) => keyOfObject(deployment)));
   const remedy = 'Uninstall all but one; its watchNamespaces can name several namespaces.';
   return [warning('operator', `There are several operators: ${names}.`, remedy), ...each];
 }
@@ -38,10 +39,10 @@ function judgeReplicas({ deployment, pods }: OperatorFacts): Finding {
   const { metadata, spec, status } = deployment;
   if (spec.replicas === 0) {
     const remedy = `Run \`kubectl scale -n ${metadata.namespace} deployment/${metadata.name} --replicas=2\`.`;
-    return failure('operator', `${nameOf(deployment)} is scaled to 0.`, remedy);
+    return failure('operator', `${keyOfObject(deployment)} is scaled to 0.`, remedy);
   }
   const available = status?.availableReplicas ?? 0;
-  const tally = `${nameOf(deployment)} has ${available} of ${spec.replicas} replicas available`;
+  const tally = `${keyOfObject(deployment)} has ${available} of ${spec.replicas} replicas available`;
   const stalls = (status?.conditions ?? []).filter(
     ({ type, status: holds }) =>
       (type === 'ReplicaFailure' && holds === 'True') || (type === 'Progressing' && holds === 'False'),

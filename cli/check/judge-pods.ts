@@ -1,13 +1,13 @@
-import { CLUSTER_LABEL, clusterKey } from '../../operator/cluster/names.ts';
+import { CLUSTER_LABEL, clusterKey, keyOfObject } from '../../operator/cluster/names.ts';
 import { nameSome } from '../../operator/cluster/status-schema.ts';
 import { failure, pass, unseen, type Finding } from './finding.ts';
 import type { RingFacts } from './observe.ts';
-import { nameOf, type Pod, type Selector } from './resources.ts';
+import type { Pod, Selector } from './resources.ts';
 
 export function judgePodLabels({ clusters, pods }: RingFacts): Finding[] {
   if (pods.state !== 'seen') return [unseen('pod-labels', pods, '--namespace')];
   if (clusters.state !== 'seen') return [unseen('pod-labels', clusters, '--namespace')];
-  const known = new Set(clusters.value.map(nameOf));
+  const known = new Set(clusters.value.map(keyOfObject));
   const lost = groupNames(pods.value, ({ metadata }) => {
     const key = clusterKey(metadata.namespace, metadata.labels?.[CLUSTER_LABEL]);
     return known.has(key) ? undefined : key;
@@ -31,7 +31,7 @@ export function judgeBudgets({ pods, budgets }: RingFacts): Finding[] {
       ({ metadata, spec }) =>
         metadata.namespace === namespace && spec?.selector && selects(spec.selector, labels),
     );
-    return covering.length > 1 ? covering.map(nameOf).join(' and ') : undefined;
+    return covering.length > 1 ? covering.map(keyOfObject).join(' and ') : undefined;
   });
   if (overlaps.length === 0)
     return [pass('pod-budgets', 'No labelled pod is under two PodDisruptionBudgets.')];

@@ -14,7 +14,17 @@ import { LEASE_NAME } from '../../operator/leadership.ts';
 import { look, type Sight } from './look.ts';
 import { DEFAULT_WEBHOOK_NAME, OPERATOR_SELECTOR, setupOf, watches } from './operator-setup.ts';
 import { probeAdmission, type Probe } from './probe.ts';
-import { BUDGETS, CRDS, CRD_NAME, CRD_NAMES, DEPLOYMENTS, LEASES, PODS } from './resources.ts';
+import {
+  BUDGETS,
+  CRDS,
+  CRD_NAME,
+  CRD_NAMES,
+  DEPLOYMENTS,
+  ENTRY_NAMES,
+  LEASES,
+  LEDGER_CRD_NAME,
+  PODS,
+} from './resources.ts';
 import type { Budget, Crd, Deployment, Lease, Pod, WebhookConfiguration } from './resources.ts';
 
 const LIST_TIMEOUT_MS = 60_000;
@@ -41,11 +51,14 @@ export interface RingFacts {
   /** Those with the Cluster label. */
   pods: Sight<Pod[]>;
   budgets: Sight<Budget[]>;
+  /** Of the kubernetes ledger. */
+  entries: Sight<KubeObject[]>;
 }
 
 export interface Observed {
   scope: Scope;
   crd: Sight<Crd | undefined>;
+  ledgerCrd: Sight<Crd | undefined>;
   crdNames: Sight<string[]>;
   operators: Sight<OperatorFacts[]>;
   webhook: Sight<WebhookConfiguration | undefined>;
@@ -55,8 +68,9 @@ export interface Observed {
 }
 
 export async function observe(kube: Reader, scope: Scope): Promise<Observed> {
-  const [crd, crdNames, operators, rings] = await Promise.all([
+  const [crd, ledgerCrd, crdNames, operators, rings] = await Promise.all([
     look(() => kube.get(CRDS, { name: CRD_NAME })),
+    look(() => kube.get(CRDS, { name: LEDGER_CRD_NAME })),
     look(async () => (await list(kube, CRD_NAMES)).map(({ metadata }) => metadata.name)),
     look(() => observeOperators(kube, scope.operatorNamespace)),
     scope.installOnly ? undefined : observeRings(kube, scope.namespace),
@@ -67,7 +81,7 @@ export async function observe(kube: Reader, scope: Scope): Promise<Observed> {
   const webhook = await look(() => kube.get(WEBHOOK_CONFIGURATIONS, { name }));
   const isAbsent = setup?.hasWebhook === false || (webhook.state === 'seen' && !webhook.value);
   const probe = isAbsent ? undefined : await probeAdmission(kube, probeNamespace(scope, deployment));
-  return { scope, crd, crdNames, operators, webhook, probe, rings };
+  return { scope, crd, ledgerCrd, crdNames, operators, webhook, probe, rings };
 }
 
 async function observeOperators(kube: Reader, within: string | undefined): Promise<OperatorFacts[]> {
@@ -95,12 +109,13 @@ async function observeLease(
 }
 
 async function observeRings(kube: Reader, namespace: string | undefined): Promise<RingFacts> {
-  const [clusters, pods, budgets] = await Promise.all([
+  const [clusters, pods, budgets, entries] = await Promise.all([
     look(() => list(kube, CLUSTERS, namespace).catch(noneWithoutCrd)),
     look(() => list(kube, PODS, namespace, CLUSTER_LABEL)),
     look(() => list(kube, BUDGETS, namespace)),
+    look(() => list(kube, ENTRY_NAMES, namespace).catch(noneWithoutCrd)),
   ]);
-  return { clusters, pods, budgets };
+  return { clusters, pods, budgets, entries };
 }
 
 function noneWithoutCrd(error: unknown): [] {

@@ -1,6 +1,8 @@
 /** The fields that a diagnosis needs, which the operator's own schemas leave out to keep its caches small. */
 import * as z from 'zod';
 import * as kept from '../../operator/kube/resources.ts';
+import { ENTRIES } from '../../operator/ledger/entry.ts';
+import { API_GROUP } from '../../sidecar/config/spec.ts';
 
 const { strings } = kept;
 const metadata = kept.metadataSchema.omit({ generation: true, ownerReferences: true });
@@ -78,8 +80,12 @@ export const PODS: kept.Resource<Pod> = { ...kept.PODS, schema: podSchema };
 export const LEASES: kept.Resource<Lease> = { ...kept.LEASES, schema: leaseSchema };
 export const BUDGETS: kept.Resource<Budget> = { ...kept.BUDGETS, schema: budgetSchema };
 
-export const CRD_NAME = `${kept.CLUSTERS.plural}.${kept.CLUSTERS.apiVersion.replace(/\/.*/, '')}`;
+/** Without their values, which are users' records. */
+export const ENTRY_NAMES: kept.Resource = {
+  ...ENTRIES,
+  schema: z.object({ metadata }),
+  isMetadataOnly: true,
+};
 
-export function nameOf({ metadata: { namespace, name } }: kept.KubeObject): string {
-  return `${namespace}/${name}`;
-}
+export const CRD_NAME = `${kept.CLUSTERS.plural}.${API_GROUP}`;
+export const LEDGER_CRD_NAME = `${ENTRIES.plural}.${API_GROUP}`;

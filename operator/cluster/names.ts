@@ -39,3 +39,8 @@ export function ownedName(clusterName: string): string {
 export function clusterKey(namespace: string | undefined, name: string | undefined): string {
   return `${namespace}/${name}`;
 }
+
+/** The same, for an object of any kind. */
+export function keyOfObject({ metadata }: { metadata: { namespace?: string; name: string } }): string {
+  return clusterKey(metadata.namespace, metadata.name);
+}

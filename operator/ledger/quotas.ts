@@ -6,7 +6,7 @@ import { Problem } from '../../sidecar/errors/problem.ts';
 import type { Tally } from '../../sidecar/telemetry/metrics.ts';
 
 const MIB = 1024 * 1024;
-const PURGE_ADVICE =
+export const PURGE_ADVICE =
   'Deleted records count too: list them with GET /v1/records?deleted=true, and purge each with DELETE /v1/records/KEY?purge=true. For more, use etcd';
 
 export const QUOTAS = {

@@ -1,5 +1,5 @@
 import type { Logger } from '../../sidecar/telemetry/logger.ts';
-import { CLUSTER_LABEL, MANAGED_BY, MANAGED_BY_LABEL, clusterKey } from '../cluster/names.ts';
+import { CLUSTER_LABEL, MANAGED_BY, MANAGED_BY_LABEL, clusterKey, keyOfObject } from '../cluster/names.ts';
 import { Informer } from '../kube/informer.ts';
 import type { Kube } from '../kube/kube.ts';
 import { BUDGETS, CLUSTERS, NODES, PODS, SECRETS, SERVICES, ZONE_LABEL } from '../kube/resources.ts';
@@ -13,7 +13,6 @@ export interface CachesOptions {
   log: Logger;
 }
 
-const byName = ({ metadata }: KubeObject): string => clusterKey(metadata.namespace, metadata.name);
 const byLabel = ({ metadata }: KubeObject): string =>
   clusterKey(metadata.namespace, metadata.labels?.[CLUSTER_LABEL]);
 
@@ -33,7 +32,7 @@ export class Caches {
     const labelled = { ...options, groupOf: byLabel, labelSelector: CLUSTER_LABEL };
     const owned = { ...labelled, labelSelector: `${CLUSTER_LABEL},${MANAGED_BY_LABEL}=${MANAGED_BY}` };
     this.#onChange = options.onChange;
-    this.clusters = new Informer<Cluster>({ ...options, groupOf: byName, resource: CLUSTERS });
+    this.clusters = new Informer<Cluster>({ ...options, groupOf: keyOfObject, resource: CLUSTERS });
     this.pods = new Informer<Pod>({ ...labelled, resource: PODS });
     this.secrets = new Informer<Secret>({ ...owned, resource: SECRETS });
     this.services = new Informer<Service>({ ...owned, resource: SERVICES });
@@ -63,7 +62,7 @@ export class Caches {
   }
 
   get clusterKeys(): string[] {
-    return this.clusters.all().map(byName);
+    return this.clusters.all().map(keyOfObject);
   }
 
   zoneOf(node: string): string | undefined {

@@ -13,8 +13,11 @@ export interface SyntaxFault {
 }
 
 /** Causes that an editor does not show, or that no parser's own message would point to. */
-const HIDDEN_CAUSES: [RegExp, string][] = [
-  [/\x00/, 'it has a NUL byte, as UTF-16 without a byte-order mark does; save it as UTF-8'],
+const HIDDEN_CAUSES: [{ test(line: string): boolean }, string][] = [
+  [
+    { test: (line) => line.includes('\0') },
+    'it has a NUL byte, as UTF-16 without a byte-order mark does; save it as UTF-8',
+  ],
   [/^\s*```/, 'it has the ``` of a Markdown page; remove that line'],
   [/[\u00A0\u202F]/, 'it has a no-break space; type a plain one'],
   [/[“”‘’]/, 'it has curly quotes; type straight ones'],

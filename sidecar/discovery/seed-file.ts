@@ -14,7 +14,9 @@ export class SeedFile implements SeedSource {
 
   constructor(path: string, log: Logger) {
     const what = 'seeds file';
-    const text = existsSync(path) ? readTextFile(path, what) : '';
+    const exists = existsSync(path);
+    if (!exists) log.warn({ path }, 'there is no such seeds file; it will be read if it appears');
+    const text = exists ? readTextFile(path, what) : '';
     this.seeds = parseSeeds(text, path);
     const apply = (next: string): void => {
       this.seeds = parseSeeds(next, path);

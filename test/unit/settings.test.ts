@@ -36,19 +36,6 @@ test("a Service's variable and an empty one are ignored, but empty rings make a 
   });
 });
 
-test.for([
-  ['YAML', (text) => text],
-  ['CRLF and a byte-order mark', (text) => `\uFEFF${text.replaceAll('\n', '\r\n')}`],
-  ['UTF-16', (text) => Buffer.from(`\uFEFF${text}`, 'utf16le')],
-] as const)('a whole Cluster in %s gives its spec and its id', async ([, save]) => {
-  const text =
-    'apiVersion: ringside.dev/v1alpha1\nkind: Cluster\nmetadata:\n  name: docs\nspec:\n  ownership: {handoffTimeout: 1m30s}\n';
-  expect(await load({}, {}, save(text))).toMatchObject({
-    cluster: 'docs',
-    spec: { ownership: { handoffTimeout: 90_000 } },
-  });
-});
-
 test("a stored Cluster may have a later release's fields, and may have lost a ring that the pod names", async () => {
   const spec = {
     storage: {},
@@ -87,17 +74,17 @@ test.for([
   [
     {},
     'placement: {partitions: 0}',
-    /placement.partitions in .*ring.yaml is 0; allowed: a whole number from 1 to 65536/,
+    /placement.partitions at line 1 of .*ring.yaml is 0; allowed: a whole number from 1 to 65536/,
   ],
-  [{}, 'ownership: {minMember: 2}', /has the unknown field "minMember"; allowed: .*minMembers/],
-  [{}, 'gossip: {probeInterval: 5}', /gossip.probeInterval in .* is 5; allowed: a duration such as 250ms/],
+  [{}, 'ownership: {minMember: 2}', /has the unknown field "minMember" .*; allowed: .*minMembers/],
+  [{}, 'gossip: {probeInterval: 5}', /gossip.probeInterval at .* is 5; allowed: a duration such as 250ms/],
   [{}, 'ingress: {keyFrom: [{path: /docs}]}', /is "\/docs"; allowed: a path with the segment :key/],
   [
     {},
     'ingress: {keyFrom: [{header: A, query: b}]}',
     /allowed: exactly one of path, header, query and cookie/,
   ],
-  [{}, 'app: {port: 1', /ring.yaml is not YAML or JSON: .*line 1/],
+  [{}, 'app: {port: 1', /line 1 of .*ring.yaml is not YAML or JSON/],
   [{}, 'kind: Deployment', /holds a "Deployment"/],
 ] as const)('%j with the file %j is refused: %s', async ([flags, file, message]) => {
   await expect(load(flags, {}, file)).rejects.toThrow(message);

@@ -33,7 +33,10 @@ function readPair(folder: string | undefined, a: string, b: string): [string, st
 function read(folder: string | undefined, name: string): string | undefined {
   if (folder === undefined) return undefined;
   const path = join(folder, name);
-  if (!existsSync(path)) return void checkFolder(folder);
+  if (!existsSync(path)) {
+    checkFolder(folder);
+    return undefined;
+  }
   const text = readTextFile(path, "ledger's secret");
   if (name === 'password') return text.replace(/\n+$/, '');
   const lines = text.split('\n').flatMap((line) => line.trim() || []);

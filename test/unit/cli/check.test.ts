@@ -6,6 +6,7 @@ import { judge } from '../../../cli/check/judge.ts';
 import { formatReport } from '../../../cli/check/report.ts';
 import { clusterCrd } from '../../../operator/cluster/crd.ts';
 import { CONDITIONS } from '../../../operator/cluster/status-schema.ts';
+import { ledgerEntryCrd } from '../../../operator/ledger/crd.ts';
 
 const [AUTHORITY] = rootCertificates;
 const EXPIRY_MS = Date.parse(new X509Certificate(AUTHORITY).validTo);
@@ -14,8 +15,10 @@ const FORBIDDEN = { state: 'forbidden', cause: '403' };
 const DENIED = 'admission webhook "inject.ringside.dev" denied the request';
 
 const seen = (value) => ({ state: 'seen', value });
-const named = (name, labels?) => ({ name, namespace: 'shop', labels, generation: 1 });
+const named = (name, labels?) => ({ name, namespace: 'shop', uid: name, labels, generation: 1 });
 const budget = (name, selector) => ({ metadata: named(name), spec: { selector } });
+const entries = (count, uid = 'docs') =>
+  seen(Array(count).fill({ metadata: named('entry', { 'ringside.dev/cluster-id': uid }) }));
 
 /** A healthy install, and its parts by name for a test to spoil. */
 function install() {
@@ -39,11 +42,12 @@ function install() {
   const observed: any = {
     scope: {},
     crd: seen(crd),
+    ledgerCrd: seen({ ...ledgerEntryCrd(), status: { ...crd.status } }),
     crdNames: seen(['clusters.ringside.dev', 'clustersets.example.com']),
     operators: seen([operator]),
     webhook: seen({ metadata: { name: 'ringside-webhook' }, webhooks: [{ clientConfig }] }),
     probe: { namespace: 'system', outcome: 'refused', status: 400, cause: DENIED },
-    rings: { clusters: seen([cluster]), pods: seen([pod]), budgets: seen(budgets) },
+    rings: { clusters: seen([cluster]), pods: seen([pod]), budgets: seen(budgets), entries: seen([]) },
   };
   return { observed, crd, args, deployment, operator, lease, clientConfig, cluster, pod, budgets };
 }
@@ -71,6 +75,7 @@ test.for<[string, (parts: Install) => unknown]>([
     'a webhook that is off',
     ({ args, observed }) => args.push('--no-webhook') && (observed.webhook = seen(undefined)),
   ],
+  ["another Cluster's entries", ({ observed }) => (observed.rings.entries = entries(2000, 'other'))],
   ['a watched namespace', ({ args }) => args.push('--watch-namespaces=a,shop')],
   ['a budget with no selector', ({ budgets }) => budgets.push(budget('none', null))],
   [
@@ -135,6 +140,19 @@ test.for<[RegExp, (parts: Install) => unknown]>([
   [/^warning cluster: .* generation 2/, ({ cluster }) => (cluster.metadata.generation = 2)],
   [/^warning cluster: .* no status/, ({ cluster }) => delete cluster.status],
   [/^warning cluster: .* not report DataLost/, ({ cluster }) => cluster.status.conditions.pop()],
+  [
+    /^failure ledger-crd: There is no CRD ledgerentries/,
+    ({ observed }) => (observed.ledgerCrd = seen(undefined)),
+  ],
+  [
+    /^warning ledger: shop\/docs has 1350 LedgerEntries/,
+    ({ observed }) => (observed.rings.entries = entries(1350)),
+  ],
+  [/^failure ledger: .* refused at 1500.* purge/, ({ observed }) => (observed.rings.entries = entries(1500))],
+  [
+    /^warning ledger: .* lmdb/,
+    ({ cluster }) => Object.assign(cluster, { spec: { ledger: { backend: 'lmdb' } } }),
+  ],
   [/^failure pod-labels: .* shop\/dosc/, ({ pod }) => (pod.metadata.labels['ringside.dev/cluster'] = 'dosc')],
   [/^failure pod-budgets: .* shop\/ours and shop\/all/, ({ budgets }) => budgets.push(budget('all', {}))],
 ])('one fault gives one finding: %s', ([finding, spoil]) => {
@@ -182,8 +200,8 @@ test('a webhook is said to be left behind only if every namespace was searched f
 test('with no rights, every check is skipped and none passes', () => {
   const { observed } = install();
   const checks = judge(observed, NOW_MS).map(({ check }) => ({ check, result: 'skipped' }));
-  for (const part of ['crd', 'crdNames', 'operators', 'webhook']) observed[part] = FORBIDDEN;
-  observed.rings = { clusters: FORBIDDEN, pods: FORBIDDEN, budgets: FORBIDDEN };
+  for (const part of ['crd', 'ledgerCrd', 'crdNames', 'operators', 'webhook']) observed[part] = FORBIDDEN;
+  observed.rings = { clusters: FORBIDDEN, pods: FORBIDDEN, budgets: FORBIDDEN, entries: FORBIDDEN };
   Object.assign(observed.probe, { status: 403, cause: 'User "a" cannot create resource "pods"' });
   expect(judge(observed, NOW_MS)).toMatchObject(checks);
 });

@@ -145,6 +145,44 @@ test('a label on the workload instead of its pods, and a sidecar of another imag
   ]);
 });
 
+const annotated = (name) => ({ ...template.metadata, annotations: { [name]: '2' } });
+const deployment = (metadata, inTemplate) => ({
+  apiVersion: 'apps/v1',
+  kind: 'Deployment',
+  metadata,
+  spec: { template: { ...template, metadata: inTemplate } },
+});
+
+test.for([
+  [
+    deployment({}, { labels: { 'ringside.dev/clustr': 'docs' } }),
+    `put ${LABEL} in spec.template.metadata.labels`,
+  ],
+  [
+    deployment({}, { labels: { 'Ringside.io/cluster': 'docs' } }),
+    `put ${LABEL} in spec.template.metadata.labels`,
+  ],
+  [
+    deployment({}, { annotations: { [LABEL]: 'docs' } }),
+    'at line 1 has no effect; put it in spec.template.metadata.labels',
+  ],
+  [
+    deployment(annotated('ringside.dev/weight'), template.metadata),
+    'put it in spec.template.metadata.annotations',
+  ],
+  [deployment({}, annotated('ringside.dev/wieght')), 'did you mean ringside.dev/weight?'],
+  [deployment({}, annotated('ringside.dev/appPort')), 'did you mean ringside.dev/app-port?'],
+  [deployment({}, { labels: { [LABEL]: 'docs', 'ringside.dev/weight': '2' } }), 'make it an annotation'],
+  [{ ...deployment({}, template.metadata), kind: 'deployment' }, 'did you mean "apps/v1 Deployment"?'],
+  [{ ...pod, kind: 'pod' }, 'did you mean "v1 Pod"?'],
+] as const)('a near miss is warned of: %#', ([object, warning]) => {
+  expect(inject([object, cluster({})]).warnings[0]).toContain(warning);
+});
+
+test("another product's annotation of the same name is no near miss", () => {
+  expect(inject([deployment({}, annotated('example.com/weight')), cluster({})]).warnings).toEqual([]);
+});
+
 const BOMB = [0, 1, 2, 3, 4, 5].map((n) => `a${n + 1}: &a${n + 1} [${Array(9).fill(`*a${n}`).join(', ')}]\n`);
 
 test.for([
@@ -153,22 +191,41 @@ test.for([
   ['an unknown alias', 'a: *b', /document 2: .*alias/],
   ['a circular alias', 'a: &a {b: *a}', /document 2: the alias \*a is inside its own anchor/],
   ['aliases that multiply', `a0: &a0 [x]\n${BOMB.join('')}`, /document 2: Excessive alias count/],
-  ['a label that YAML reads as false', POD.replace('docs', 'no'), /\(Pod one\): the label \S+ is false/],
+  [
+    'a label that YAML reads as false',
+    POD.replace('docs', 'no'),
+    /\(Pod one\): the label \S+ at line 14 is false/,
+  ],
   [
     'a pod with no containers',
     POD.replace('- name: app', ''),
-    /\(Pod one\): spec\.containers: there are none/,
+    /\(Pod one\): spec\.containers at line 16: there are none/,
   ],
   [
     'a misspelt spec',
     JSON.stringify(cluster({ ingres: {} })),
-    /\(Cluster docs\): spec has the unknown field "ingres"/,
+    /\(Cluster docs\): spec at line 10 has the unknown field "ingres" \(did you mean "ingress"\?\)/,
+  ],
+  [
+    'a quoted number in a Cluster',
+    'apiVersion: ringside.dev/v1alpha1\nkind: Cluster\nmetadata: {name: docs}\nspec:\n  app:\n    port: "80"\n',
+    /spec\.app\.port at line 15 is "80" \(did you mean 80, without quotes\?\)/,
+  ],
+  [
+    'an unquoted number in an annotation',
+    POD.replace('spec:', '  annotations:\n    ringside.dev/weight: 2\nspec:'),
+    /ringside\.dev\/weight at line 16: .* put it in quotes/,
+  ],
+  [
+    'a pasted space',
+    POD.replace('kind: ', 'kind:\u00A0'),
+    /line 11 is not YAML or JSON: it has a no-break space/,
   ],
   ['a port clash', `${POD}      ports: [{containerPort: 7401}]`, /document 2 \(Pod one\): .* port 7401/],
   [
     'a bad Cluster',
     JSON.stringify(cluster({ app: { port: 0 } })),
-    /document 2 \(Cluster docs\): spec\.app\.port is 0/,
+    /document 2 \(Cluster docs\): spec\.app\.port at line 10 is 0/,
   ],
 ] as const)('%s is refused, with its place and cause', ([, text, message]) => {
   expect(() => inject(`${POD}---\n${text}`)).toThrow(message);

@@ -8,6 +8,7 @@ import { hasEtcd, startEtcd } from '../../support/etcd.ts';
 import { done, follow, problem, put, textOf } from '../../support/ledger/calls.ts';
 import { ledgerOf } from '../../support/ledger/open.ts';
 import { SOON } from '../../support/ledger/suite.ts';
+import { SAVINGS } from '../../support/savings.ts';
 
 const hasOpenssl = spawnSync('openssl', ['version']).status === 0;
 const PASSWORD = 'correct horse';
@@ -107,11 +108,31 @@ describe.skipIf(!hasEtcd || !hasOpenssl)('an etcd that wants a certificate and a
     await expect.poll(() => changes, SOON).toMatchObject([{ register: { version } }]);
   });
 
+  test.for(SAVINGS)('files with %s do as well', async ([, save]) => {
+    const saved = Object.entries<string>(files).map(([name, text]) => [name, save(text)]);
+    expect(await member(Object.fromEntries(saved)).ledger.get('absent')).toBeUndefined();
+  });
+
   test.concurrent.for([
+    [
+      'a CA in base64',
+      { 'ca.crt': btoa('-----BEGIN CERTIFICATE-----') },
+      /ca.crt has no line that starts with/,
+    ],
+    [
+      'files of other names',
+      {
+        ...Object.fromEntries(
+          ['ca.crt', 'tls.crt', 'tls.key', 'username', 'password'].map((name) => [name, undefined]),
+        ),
+        'ca.pem': '',
+      },
+      /has only .*ca.pem.*; allowed: any of ca.crt/,
+    ],
     ['no CA', { 'ca.crt': undefined }, /certificate/],
     ['no certificate', { 'tls.crt': undefined, 'tls.key': undefined }, /cannot sign in/],
     ['half a certificate', { 'tls.key': undefined }, /only one of tls.crt and tls.key/],
-    ['a key that is none', { 'tls.key': 'wrong horse' }, /cannot sign in/],
+    ['a key that is none', { 'tls.key': 'wrong horse' }, /tls.key has no line/],
     ['no user', { username: undefined, password: undefined }, /user name is empty|permission denied/],
     ['a wrong password', { password: 'wrong horse' }, /authentication failed/],
   ])(

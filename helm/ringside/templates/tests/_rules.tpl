@@ -6,7 +6,7 @@
   verbs: [list]
 - apiGroups: [apiextensions.k8s.io]
   resources: [customresourcedefinitions]
-  resourceNames: [clusters.ringside.dev]
+  resourceNames: [clusters.ringside.dev, ledgerentries.ringside.dev]
   verbs: [get]
 - apiGroups: [admissionregistration.k8s.io]
   resources: [mutatingwebhookconfigurations]
