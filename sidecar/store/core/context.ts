@@ -52,6 +52,8 @@ export class Context {
   layout: Layout;
   /** The members have changed, and the layout for them is being built. */
   isLayoutStale = false;
+  /** Its layout is of itself alone, and it has since found the ring. Until the next, its copies prove nothing. */
+  isJoining = false;
   readonly #receive: Receive;
 
   constructor(options: StoreOptions, receive: Receive) {

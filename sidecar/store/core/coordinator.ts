@@ -66,7 +66,7 @@ export class Coordinator {
     const execution = new Execution(this.#parts, gathered?.entries, maxReplyBytes);
     return operations.map((operation) => {
       const partition = partitionIn(operation.id);
-      if (!layout.isFirst(partition))
+      if (context.isJoining || !layout.isFirst(partition))
         return unwritten(again("Members disagree on which of them is the key's first replica."));
       if (whyTooFew !== undefined) return unwritten(refused('no_quorum', whyTooFew));
       // Read first, since a copy that turns out to be corrupt leaves its partition unfilled.

@@ -81,6 +81,13 @@ export class Layout {
     return Math.min(this.inputs.replicas, this.inputs.holders.length);
   }
 
+  /** Whether it is of this member alone, and `inputs` have others that were keeping the store meanwhile. */
+  overlooks({ members }: Inputs): boolean {
+    const isOther = ({ instance }: Member): boolean => instance !== this.#self;
+    if (!this.isBuilt || this.inputs.members.some(isOther)) return false;
+    return members.some((member) => member.filled && isOther(member));
+  }
+
   member(instance: string): Member | undefined {
     return this.#members.get(instance);
   }

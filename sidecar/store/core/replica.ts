@@ -12,9 +12,9 @@ interface Parts {
   filling: Filling;
 }
 
-export function answerRead({ shelf, filling }: Parts, { id }: Request<'read'>): Reply<'read'> {
+export function answerRead({ context, shelf, filling }: Parts, { id }: Request<'read'>): Reply<'read'> {
   const entry = shelf.use(id)?.packed;
-  return { entry, counts: filling.isFilled(partitionIn(id)) };
+  return { entry, counts: !context.isJoining && filling.isFilled(partitionIn(id)) };
 }
 
 /**

@@ -100,6 +100,7 @@ export class Replication {
     if (self.incarnation !== this.#incarnation) this.#doubt();
     this.#incarnation = self.incarnation;
     this.#inputs = inputsOf(members);
+    this.context.isJoining = this.context.layout.overlooks(this.#inputs);
     if (!this.context.isLayoutStale) this.#build();
   }
 
@@ -188,13 +189,17 @@ export class Replication {
     // Requests wait for the first layout, and for one without a member that has gone. Otherwise they come first.
     const { members } = this.#inputs;
     const isGone = ({ instance }: Member): boolean => !members.some((member) => member.instance === instance);
-    const isUrgent = !previous.isBuilt || previous.inputs.holders.some(isGone);
+    const isUrgent = !previous.isBuilt || context.isJoining || previous.inputs.holders.some(isGone);
     const step = (): void => {
       const startedAtMs = context.surroundings.nowMs();
       const { done, value } = steps.next();
       const restMs = isUrgent ? 0 : Math.min(MAX_REST_MS, 2 * (context.surroundings.nowMs() - startedAtMs));
       if (!done) return context.surroundings.after(restMs, step);
+      // Alone, it would take every partition for its own, and most for lost.
+      if (this.#inputs && value.overlooks(this.#inputs)) return this.#build();
+      if (context.isJoining) this.filling.doubt();
       context.layout = value;
+      context.isJoining = false;
       this.filling.onLayout(previous);
       this.handover.onLayout();
       this.#absences.onLayout(previous.inputs.members);

@@ -94,6 +94,54 @@ test('a newcomer that cannot fetch its copies is not level, and answers from the
   expect(hosts.map(({ core }) => core.usage.entries)).toEqual([300, 300, 300]);
 });
 
+/** A member with a volume crashes, misses a write of every key, and restarts out of reach of its seeds. */
+function restartAlone() {
+  const { fleet, hosts } = filled(5, { isDurable: true });
+  const { world } = fleet;
+  const { seeds } = world;
+  fleet.settle();
+  hosts[4].sidecar.kill();
+  fleet.settle();
+  fleet.submit(
+    hosts[0],
+    KEYS.map((key) => fleet.put(key, 'later')),
+  );
+  world.seeds = () => [];
+  world.start({ name: 'app-4' });
+  world.run(1);
+  return { fleet, hosts, late: fleet.hosts[5], letJoin: () => (world.seeds = seeds) };
+}
+
+test('a member that started alone does not answer for the ring from its old copies', () => {
+  const { fleet, hosts, late, letJoin } = restartAlone();
+  fleet.world.runUntil(() => (late.sidecar.table.self.filled ? undefined : 'it is not filled'), 5000);
+  for (const host of hosts) host.refuses = (kind) => kind === 'pull';
+  letJoin();
+  fleet.world.runUntil(
+    () => (late.sidecar.membership.members.length > 1 ? undefined : 'it is alone'),
+    30_000,
+    1,
+  );
+  const stale = () =>
+    fleet
+      .submit(
+        late,
+        KEYS.map((key) => ({ op: 'get', id: fleet.idOf(key) })),
+      )
+      .filter(({ value }) => value !== 'later').length;
+  // Before it has a layout for the ring, and after.
+  expect([stale(), stale()]).toEqual([0, 0]);
+});
+
+test('a member that finds the ring while it lays out a store of its own reports no loss', () => {
+  const { fleet, hosts, late } = restartAlone();
+  const { core, sidecar } = late;
+  core.follow(sidecar.table.self, [sidecar.table.self]);
+  core.follow(sidecar.table.self, [sidecar.table.self, ...hosts[0].sidecar.membership.members]);
+  fleet.world.run(500);
+  expect([core.context.layout.copies, late.warnings, sidecar.table.self.filled]).toEqual([3, [], false]);
+});
+
 test('a drain into members that have no room says so, and drops nothing', () => {
   const { fleet, hosts } = filled(4, { settings: { replicas: 1 }, budgetBytes: 9000 });
   for (const { sidecar } of hosts.slice(1)) sidecar.membership.update({ draining: true });
