@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { cpus } from 'node:os';
 import { CIPHER_NAMES, type CipherName } from '../sidecar/config/spec.ts';
 import { CIPHERS } from '../sidecar/crypto/ciphers.ts';
+import { quantile } from './figures.ts';
 
 const SIZES_BYTES = [100, 1200];
 /** A datagram's clear header. */
@@ -58,7 +59,7 @@ function medianUs(name: CipherName, bytes: number, operation: Operation): number
   const trial = trials.find(
     (each) => each.name === name && each.bytes === bytes && each.operation === operation,
   );
-  return trial?.samplesUs.toSorted((a, b) => a - b)[ROUNDS >> 1] ?? NaN;
+  return quantile(trial?.samplesUs ?? [], 0.5);
 }
 
 function resultOf(name: CipherName, bytes: number, operation: Operation): { us: number; ratio: number } {

@@ -1,14 +1,13 @@
 /** How soon a member answers, and how much memory it idles in, beside bare fastify. `npm run bench:footprint` */
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Rig, memoryMiB, printTable, quantile, stop, until, untilOwners } from './rig.ts';
+import { printTable, quantile } from './figures.ts';
+import { Rig, memoryMiB, stop, until, untilOwners } from './rig.ts';
 
 const STARTS = 9;
 const IDLE_MS = 60_000;
 
-const rig = await Rig.open(
-  ['app', 'bare-fastify'].map((name) => new URL(`servers/${name}.ts`, import.meta.url)),
-);
+const rig = await Rig.open(['app', 'bare-fastify']);
 const untilAnswering = (port: number): Promise<void> =>
   until('a lookup', async () => (await fetch(`http://127.0.0.1:${port}/v1/owner/a`)).ok, 5);
 const app = `http://127.0.0.1:${(await rig.serve('app')).port}`;

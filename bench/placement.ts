@@ -10,6 +10,7 @@ import { KetamaRing } from '../sidecar/placement/ketama-ring.ts';
 import { movedShare } from '../sidecar/placement/movement.ts';
 import { newcomer } from '../sidecar/placement/newcomers.ts';
 import { Ring } from '../sidecar/placement/ring.ts';
+import { formatTable, quantile } from './figures.ts';
 
 const DEFAULTS = specSchema.parse({}).placement;
 const SIZES = [3, 10, 25, 50, 100];
@@ -129,7 +130,7 @@ function timeRebuilds(size: number, targetMs: number): string[][] {
       if (round >= 0) samplesMs.push(performance.now() - startMs);
     }
   }
-  const medians = builds.map(({ samplesMs }) => samplesMs.toSorted((a, b) => a - b)[ROUNDS >> 1] ?? NaN);
+  const medians = builds.map(({ samplesMs }) => quantile(samplesMs, 0.5));
   return builds.map(({ label, samplesMs }, index) => {
     const medianMs = medians[index] ?? NaN;
     const verdict = index === 0 ? '' : `${targetMs} ms: ${medianMs <= targetMs ? 'met' : 'MISSED'}`;
@@ -146,8 +147,7 @@ function timeRebuilds(size: number, targetMs: number): string[][] {
 }
 
 function printTable(title: string, note: string, header: string[], rows: string[][]): void {
-  const lines = [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
-  console.log(`\n### ${title}\n\n${note}\n\n${lines.join('\n')}`);
+  console.log(`\n### ${title}\n\n${note}\n\n${formatTable(header, rows)}`);
 }
 
 console.log(`Node.js ${process.versions.node} on ${cpus()[0]?.model ?? process.arch}.`);

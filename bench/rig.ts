@@ -28,8 +28,8 @@ export class Rig {
   readonly #children = new Set<ChildProcess>();
   #nextPort = FIRST_PORT;
 
-  /** Bundles the current source, and each of `scripts`, so that no process under test runs through tsx. */
-  static async open(scripts: URL[]): Promise<Rig> {
+  /** Bundles the current source, and each of `servers`, so that no process under test runs through tsx. */
+  static async open(servers: string[]): Promise<Rig> {
     const rig = new Rig();
     process.on('exit', () => {
       for (const child of rig.#children) child.kill('SIGKILL');
@@ -46,7 +46,7 @@ export class Rig {
       join(rig.folder, 'node_modules/lmdb'),
     );
     await build({
-      entryPoints: scripts.map((script) => fileURLToPath(script)),
+      entryPoints: servers.map((name) => fileURLToPath(new URL(`servers/${name}.ts`, import.meta.url))),
       outdir: rig.folder,
       outExtension: { '.js': '.cjs' },
       bundle: true,
@@ -71,7 +71,7 @@ export class Rig {
     return child;
   }
 
-  /** One of the `scripts`, by its name. Its first argument is the port on which it listens. */
+  /** One of the `servers`, by its name. Its first argument is the port on which it listens. */
   async serve(
     script: string,
     ...args: (string | number)[]
@@ -145,18 +145,6 @@ export function cpuUs({ pid }: ChildProcess): number {
   return (Number(fields[11]) + Number(fields[12])) * 10_000;
 }
 
-export function quantile(values: number[], share: number): number {
-  return (
-    values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * share))] ?? NaN
-  );
-}
-
-export const seconds = (ms: number): string => `${(ms / 1000).toFixed(2)} s`;
-
-/** The median and the worst. */
-export const spread = (timesMs: number[]): string[] =>
-  [0.5, 1].map((share) => seconds(quantile(timesMs, share)));
-
 /** The parts that the command line names, or else all but the `optional` ones. */
 export function chooseParts<Part>(all: Record<string, Part>, optional: string[] = []): Part[] {
   const parts = new Map(Object.entries(all));
@@ -170,7 +158,16 @@ export function chooseParts<Part>(all: Record<string, Part>, optional: string[] 
   );
 }
 
-export function printTable(header: string[], rows: (string | number)[][]): void {
-  const lines = [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
-  console.log(`${lines.join('\n')}\n`);
+/** Runs the chosen parts in turn, each with no process left from the last. `servers` are of bench/servers. */
+export async function runParts(
+  all: Record<string, (rig: Rig) => Promise<void>>,
+  servers: string[],
+  optional: string[] = [],
+): Promise<void> {
+  const parts = chooseParts(all, optional);
+  const rig = await Rig.open(servers);
+  for (const part of parts) {
+    await part(rig);
+    await rig.stopAll();
+  }
 }

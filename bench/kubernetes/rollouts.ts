@@ -7,7 +7,7 @@ import {
 } from '../../test/kubernetes/support/loaded-ring.ts';
 import type { Namespace } from '../../test/kubernetes/support/namespace.ts';
 import { deploy } from '../../test/kubernetes/support/release.ts';
-import { printTable } from '../rig.ts';
+import { printTable } from '../figures.ts';
 
 const PODS = 5;
 /** The control plane, the pods that start and the load share the machine. Two cores are saturated at 500. */

@@ -12,7 +12,8 @@ import {
   startOperators,
   stopOperators,
 } from '../../test/kubernetes/support/release.ts';
-import { printTable, until } from '../rig.ts';
+import { printTable } from '../figures.ts';
+import { until } from '../rig.ts';
 import { STAND_IN_NETWORK, StandIns } from './stand-ins.ts';
 import { Watch } from './watch.ts';
 

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cluster, pod, workload } from '../../test/kubernetes/support/manifests.ts';
 import type { Namespace } from '../../test/kubernetes/support/namespace.ts';
-import { printTable, quantile, seconds, spread } from '../rig.ts';
+import { printTable, quantile, seconds, spread } from '../figures.ts';
 import { Watch } from './watch.ts';
 
 const STARTS = 15;

@@ -8,7 +8,8 @@ import { RING, createLoadedRing, restartRing, underLoad } from '../../test/kuber
 import { Namespace } from '../../test/kubernetes/support/namespace.ts';
 import { deploy } from '../../test/kubernetes/support/release.ts';
 import { RATE, tabulate } from '../kubernetes/rollouts.ts';
-import { printTable, type Rig } from '../rig.ts';
+import { printTable } from '../figures.ts';
+import { type Rig } from '../rig.ts';
 import { RATES_HEADER, parseRates } from './records.ts';
 
 const FIRST_LOAD_MS = 5000;

@@ -2,17 +2,10 @@
  * Exclusive ownership, locks and records: `npm run bench:ledger [-- PART…]`. It needs Linux, with etcd and
  * wrk on the PATH. The part `kubernetes` runs only with a KUBECONFIG, which must name a throwaway cluster.
  */
-import { Rig, chooseParts } from '../rig.ts';
+import { runParts } from '../rig.ts';
 import { kubernetes } from './kubernetes.ts';
 import { failover, handoff, idle, rollout, routing } from './ownership.ts';
 import { rates, writes } from './records.ts';
 
 const all = { failover, handoff, rollout, routing, idle, writes, rates, kubernetes };
-const parts = chooseParts(all, process.env.KUBECONFIG ? [] : ['kubernetes']);
-const rig = await Rig.open(
-  ['app', 'ledger-load'].map((name) => new URL(`../servers/${name}.ts`, import.meta.url)),
-);
-for (const part of parts) {
-  await part(rig);
-  await rig.stopAll();
-}
+await runParts(all, ['app', 'ledger-load'], process.env.KUBECONFIG ? [] : ['kubernetes']);

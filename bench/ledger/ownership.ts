@@ -4,9 +4,11 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod';
 import { ringside } from '../proxy/chains.ts';
-import { rollout as replaceAll, send } from '../proxy/endurance.ts';
+import { rollout as replaceAll } from '../proxy/endurance.ts';
 import { pace, wrk } from '../proxy/loads.ts';
-import { printTable, quantile, spread, stop, until, untilOwners, type Rig, type Sidecar } from '../rig.ts';
+import { send } from '../call.ts';
+import { printTable, quantile, spread } from '../figures.ts';
+import { stop, until, untilOwners, type Rig, type Sidecar } from '../rig.ts';
 import { etcd, type Store } from './stores.ts';
 
 const MEMBERS = 5;

@@ -3,8 +3,9 @@ import { Agent } from 'node:http';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import * as z from 'zod';
-import { printTable, quantile, untilOpen, type Rig } from '../rig.ts';
-import { callerOf } from './call.ts';
+import { callerOf } from '../call.ts';
+import { printTable, quantile } from '../figures.ts';
+import { untilOpen, type Rig } from '../rig.ts';
 import { etcd, lmdb, type Store } from './stores.ts';
 
 const WRITES = 3000;

@@ -1,45 +1,17 @@
-import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { Agent, request, type IncomingMessage } from 'node:http';
+import { Agent } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WebSocket } from 'ws';
-import {
-  memoryMiB,
-  printTable,
-  stop,
-  until,
-  untilOwners,
-  type Flags,
-  type Rig,
-  type Sidecar,
-} from '../rig.ts';
+import { send } from '../call.ts';
+import { printTable } from '../figures.ts';
+import { memoryMiB, stop, until, untilOwners, type Flags, type Rig, type Sidecar } from '../rig.ts';
 import { ringside } from './chains.ts';
 import { openWebSocket, pace } from './loads.ts';
 
 const IDLE_WEBSOCKETS = 10_000;
 const ROLLOUT_MEMBERS = 5;
 const QUIET_MS = 10.5 * 60_000;
-
-export async function send(
-  port: number,
-  path: string,
-  key: string,
-  agent?: Agent,
-  body?: string,
-): Promise<IncomingMessage> {
-  const method = body === undefined ? 'GET' : 'POST';
-  const sent = request({
-    host: '127.0.0.1',
-    port,
-    path,
-    method,
-    agent,
-    headers: { 'Ringside-Key': key },
-  }).end(body);
-  const [response] = (await once(sent, 'response')) as [IncomingMessage];
-  return response;
-}
 
 export async function memory(rig: Rig): Promise<void> {
   const { port: appPort } = await rig.serve('app');

@@ -1,4 +1,5 @@
-import { cpuUs, memoryMiB, printTable, quantile, untilOwners, type Rig } from '../rig.ts';
+import { printTable, quantile } from '../figures.ts';
+import { cpuUs, memoryMiB, untilOwners, type Rig } from '../rig.ts';
 import { haproxy, replyFrom, ringside, type Chain } from './chains.ts';
 import { echoScript, latencies, pingPong, wrk, type Run } from './loads.ts';
 

@@ -1,6 +1,6 @@
 /** Loads a sidecar's ledger, here or in a pod, and prints calls a second as JSON. `ledger-load PORT` */
 import { Agent } from 'node:http';
-import { Refusal, callerOf } from '../ledger/call.ts';
+import { Refusal, callerOf } from '../call.ts';
 
 const CALLERS = 16;
 const SECONDS = 5;

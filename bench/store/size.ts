@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cpuUs, memoryMiB, printTable, quantile, spread, stop, until, type Rig } from '../rig.ts';
+import { printTable, quantile, spread } from '../figures.ts';
+import { cpuUs, memoryMiB, stop, until, type Rig } from '../rig.ts';
 import { BATCH, fill, keyAt, redis, ringside, timeEach, untilFilled, type System } from './systems.ts';
 
 const KEYS = 100_000;

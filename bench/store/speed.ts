@@ -1,7 +1,8 @@
 import { ringside as proxyChain } from '../proxy/chains.ts';
 import { wrk } from '../proxy/loads.ts';
 import { compare, ratio, show } from '../proxy/speed.ts';
-import { printTable, quantile, type Rig } from '../rig.ts';
+import { printTable, quantile } from '../figures.ts';
+import { type Rig } from '../rig.ts';
 import { BATCH, fill, keyAt, keysFrom, overwrite, redis, ringside, timeEach } from './systems.ts';
 
 const KEYS = 100_000;

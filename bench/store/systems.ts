@@ -1,6 +1,7 @@
 /** Three copies of the same keys, kept by each system. */
 import { execFileSync, type ChildProcess } from 'node:child_process';
 import { pace } from '../proxy/loads.ts';
+import { redisCommand } from '../redis-command.ts';
 import { until, untilOpen, untilOwners, type Flags, type Rig, type Sidecar } from '../rig.ts';
 import { Connection, saturate, type Exchange } from './connection.ts';
 
@@ -162,10 +163,8 @@ function http(method: string, path: string, body: string, isRight: (body: string
 }
 
 function resp(commands: string[][], ending: RegExp): Exchange {
-  const encode = (words: string[]): string =>
-    `*${words.length}\r\n${words.map((word) => `$${word.length}\r\n${word}\r\n`).join('')}`;
   return {
-    request: Buffer.from(commands.map(encode).join('')),
+    request: Buffer.from(commands.map(redisCommand).join('')),
     judge(reply) {
       if (reply.includes('-')) throw new Error(`Redis refused: ${reply.slice(0, 1000)}`);
       return ending.test(reply.slice(-128));

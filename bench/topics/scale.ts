@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cpuUs, memoryMiB, printTable, quantile, type Rig, type Sidecar } from '../rig.ts';
+import { printTable, quantile } from '../figures.ts';
+import { cpuUs, memoryMiB, type Rig, type Sidecar } from '../rig.ts';
 import { eventStream, flood, networkTables, ringside, startRing, type Closable } from './systems.ts';
 
 const SUBSCRIPTIONS = 10_000;

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { printTable, quantile, until, type Rig } from '../rig.ts';
+import { printTable, quantile } from '../figures.ts';
+import { until, type Rig } from '../rig.ts';
 import { flood, redis, ringside, startRing, type System } from './systems.ts';
 
 const ROUNDS = 3;

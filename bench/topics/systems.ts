@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { encode } from '@msgpack/msgpack';
 import { WebSocket } from 'ws';
+import { redisCommand } from '../redis-command.ts';
 import { untilOpen, untilOwners, type Rig, type Sidecar } from '../rig.ts';
 
 /** Each message has this byte once, and nothing else that a subscriber reads has it. */
@@ -119,12 +120,11 @@ export async function redis(rig: Rig): Promise<System> {
   const port = rig.port();
   rig.spawn('redis-server', ['--port', port, '--bind', '127.0.0.1', '--save', '', '--dir', rig.folder]);
   await untilOpen(port);
-  const command = (...words: string[]): string =>
-    `*${words.length}\r\n${words.map((word) => `$${word.length}\r\n${word}\r\n`).join('')}`;
   return {
     name: 'Redis, one server',
-    publisher: (topic) => pipeline(port, command('PUBLISH', topic, PAYLOAD)),
-    subscriber: (topic, _place, onMessages) => listen(port, command('SUBSCRIBE', topic), ':1', onMessages),
+    publisher: (topic) => pipeline(port, redisCommand(['PUBLISH', topic, PAYLOAD])),
+    subscriber: (topic, _place, onMessages) =>
+      listen(port, redisCommand(['SUBSCRIBE', topic]), ':1', onMessages),
   };
 }
 
