@@ -1,5 +1,6 @@
 /** The JSON that services keep in the ledger or the store. It is pure, so cores may import it. */
 import * as z from 'zod';
+import { parseJson } from '../config/json.ts';
 import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
 
@@ -17,7 +18,7 @@ export function decodeStored<Fields>(
   schema: z.ZodType<Fields>,
   place: 'ledger' | 'store' = 'ledger',
 ): Fields {
-  const stored = parseJson(bytes);
+  const stored = parseJson(new TextDecoder().decode(bytes));
   const found = versioned.safeParse(stored).data?.format;
   if (found !== undefined && found > format) {
     throw new Problem(
@@ -28,12 +29,4 @@ export function decodeStored<Fields>(
   const fields = schema.safeParse(stored);
   if (found !== undefined && fields.success) return fields.data;
   throw new Problem('internal', `The ${place}'s ${quote(key)} is damaged, or was not written by Ringside.`);
-}
-
-function parseJson(bytes: Uint8Array): unknown {
-  try {
-    return JSON.parse(new TextDecoder().decode(bytes));
-  } catch {
-    return undefined;
-  }
 }

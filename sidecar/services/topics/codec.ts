@@ -1,6 +1,7 @@
 /** Topics on the wire and in storage. Fields that a later version adds are ignored. */
 import { Encoder } from '@msgpack/msgpack';
 import * as z from 'zod';
+import { parseJson } from '../../config/json.ts';
 import { instanceSchema } from '../../ownership/wire-fields.ts';
 import { decodeStored, encodeStored } from '../stored-format.ts';
 import {
@@ -20,13 +21,7 @@ export const MAX_PACKET_BYTES = 512 * 1024;
 const count = z.int().nonnegative();
 const patterns = z.array(z.string().regex(/^[=*]/)).max(MAX_PATTERNS);
 
-function isJsonObject(text: string): boolean {
-  try {
-    return text.startsWith('{') && typeof JSON.parse(text) === 'object';
-  } catch {
-    return false;
-  }
-}
+const isJsonObject = (text: string): boolean => text.startsWith('{') && parseJson(text) !== undefined;
 
 const record = z.object({
   name: z.string(),

@@ -1,6 +1,7 @@
 /** The types of NetworkTables 4, and a value of each as MessagePack, as a request's body and as JSON. */
 import { isUtf8 } from 'node:buffer';
 import { Decoder, Encoder } from '@msgpack/msgpack';
+import { parseJson } from '../../config/json.ts';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
 import { MAX_VALUE_BYTES } from './core/protocol.ts';
@@ -120,12 +121,4 @@ function toJson(value: unknown, isFloat: boolean): string {
   if (!Number.isFinite(value)) return `"${value}"`;
   const short = isFloat ? Number(value.toPrecision(7)) : value;
   return String(Math.fround(short) === value ? short : value);
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

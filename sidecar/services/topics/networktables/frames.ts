@@ -1,5 +1,6 @@
 /** The frames of NetworkTables 4: https://github.com/wpilibsuite/allwpilib/blob/main/ntcore/doc/networktables4.adoc */
 import * as z from 'zod';
+import { parseJson } from '../../../config/json.ts';
 import { endOfValue } from '../../../transport/nesting.ts';
 import { TYPE_NAME } from '../names.ts';
 import { codeOf, type Values } from '../values.ts';
@@ -50,12 +51,7 @@ export interface Update {
 export type Incoming = Control | Update | undefined;
 
 export function decodeText(text: string): Incoming[] {
-  let messages: unknown;
-  try {
-    messages = JSON.parse(text);
-  } catch {
-    return [undefined];
-  }
+  const messages = parseJson(text);
   return Array.isArray(messages)
     ? messages.map((message) => controlSchema.safeParse(message).data)
     : [undefined];
