@@ -46,7 +46,9 @@ export async function ask<Answer>(
   if (response.statusCode === 200 && isExpected) return answer as Answer;
   const code = response.headers['ringside-error'];
   if (typeof code === 'string' && typeof answer.detail === 'string') {
-    throw new UserError(printable(`${code}: ${answer.detail}`));
+    // Each parameter has a flag of its name.
+    const detail = answer.detail.replace(/\b(\w+) in the query /g, '--$1 ');
+    throw new UserError(printable(`${code}: ${detail}`));
   }
   throw new UserError(`${origin} answered ${response.statusCode}, and is not a sidecar's API port`);
 }

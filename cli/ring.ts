@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import type { Preview } from '../sidecar/api/ring-routes/preview.ts';
 import type { RingDescription } from '../sidecar/api/ring-routes/table.ts';
 import { ask, askingCommand, print, type AskFlags } from './ask.ts';
+import { joinRepeats } from './join-repeats.ts';
 import { formatPercent, formatTable } from './table.ts';
 
 interface RingFlags extends AskFlags {
@@ -17,9 +18,7 @@ export function ringCommand(): Command {
     .option('--ring <NAME>', 'The ring to show (default: default)')
     .option('--add <N>', 'Preview this many members joining')
     .option('--weight <N>', 'The weight of each that joins (default: 1)')
-    .option('--remove <NAME>', 'Preview this member going; repeat it for more', (name, earlier?: string) =>
-      earlier === undefined ? name : `${earlier},${name}`,
-    )
+    .option('--remove <NAME>', 'Preview this member going; repeat it for more', joinRepeats)
     .action(run);
 }
 

@@ -1,8 +1,9 @@
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { loadSettings } from '../sidecar/config/load.ts';
 import { memberOptions } from '../sidecar/config/settings.ts';
 import { requireDescriptors, watchDescriptors } from '../sidecar/telemetry/descriptors.ts';
 import { holdHeap } from './heap.ts';
+import { joinRepeats } from './join-repeats.ts';
 import { keepTickShape } from './tick-shape.ts';
 
 export function sidecarCommand(): Command {
@@ -10,8 +11,10 @@ export function sidecarCommand(): Command {
     .description('Run one member')
     .addHelpText('after', '\nEach flag is also a variable: --api-port is RINGSIDE_API_PORT.')
     .action(run);
-  for (const { flag, argument, description } of memberOptions())
-    command.option(`${flag} <${argument}>`, description);
+  for (const { flag, argument, description } of memberOptions()) {
+    const option = new Option(`${flag} <${argument}>`, description);
+    command.addOption(argument.includes(',') ? option.argParser(joinRepeats) : option);
+  }
   return command;
 }
 

@@ -21,7 +21,7 @@ export function settingsPage(): string {
   ]);
   return page(
     'Settings',
-    "Flags override variables, which override the config file. An empty variable is ignored, and so is one that Kubernetes made for a Service (`tcp://…`). Spaces or quotes around a variable's value are dropped, and a name that is nearly one of these gets a warning.",
+    "Flags override variables, which override the config file. An empty variable is ignored, and so is one that Kubernetes made for a Service (`tcp://…`). Spaces or quotes around a variable's value are dropped, and a name that is nearly one of these gets a warning. `--seeds` and `--rings` may be repeated.",
     '## Flags of `ringside sidecar`',
     table(['Flag', 'Variable', 'Meaning'], flags),
     "## A Cluster's spec, and the config file",

@@ -7,7 +7,7 @@ import { UserError } from '../../sidecar/errors/user-error.ts';
 import { checkClusterName, findSpec, isCluster, validSpec } from './clusters.ts';
 import { fieldAt } from '../../sidecar/config/field-at.ts';
 import { blaming, formatManifests, parseManifests } from './manifest.ts';
-import { labelWarnings, misplacedAnnotations } from './near-misses.ts';
+import { clusterWarnings, labelWarnings, misplacedAnnotations } from './near-misses.ts';
 import { claimTemplatesOf, kindHint, nameIn, objectsIn, podPathOf, type InputObject } from './objects.ts';
 import type { Source } from './sources.ts';
 
@@ -60,7 +60,7 @@ function injectObject(object: InputObject, clusters: InputObject[], options: Inj
       (path) => fieldAt(value, [...path, ...LABEL_PATH]) !== undefined,
     );
     const warning = `its pods have the label, but ${kind} of ${object.apiVersion} is not a kind that can be injected${kindHint(object)}`;
-    return { result: 'other', warnings: isLabelled ? [warning] : [] };
+    return { result: 'other', warnings: isLabelled ? [warning] : clusterWarnings(object) };
   }
   const label = fieldAt(value, [...podPath, ...LABEL_PATH]);
   const clusterName = label === undefined ? options.cluster : label;

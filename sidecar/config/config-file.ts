@@ -51,7 +51,7 @@ export async function readConfigFile(path: string): Promise<ConfigFile> {
     (field, spot) =>
       `${field.join('.') || whole} at line ${lineOf([...root, ...spot])} of ${path}`;
   const isWhole = ['apiVersion', 'kind', 'spec'].some((field) => fieldAt(value, [field]) !== undefined);
-  const cluster = isWhole ? readCluster(value, namer([], 'the Cluster'), path) : { spec: value };
+  const cluster = isWhole ? readCluster(value, namer([], 'the Cluster')) : { spec: value };
   const spec = cluster.spec ?? {};
   const { uid, name } = cluster.metadata ?? {};
   const isStored = uid !== undefined;
@@ -74,12 +74,13 @@ export function dropUnknownFields(spec: unknown): string[] {
   });
 }
 
-function readCluster(value: unknown, nameOf: Namer, path: string): z.output<typeof wholeCluster> {
+function readCluster(value: unknown, nameOf: Namer): z.output<typeof wholeCluster> {
   mendSlips(clusterType, value);
-  if (!clusterType.safeParse(value).success) {
-    const { kind = 'Cluster', apiVersion = API_VERSION } = value as Record<string, unknown>;
+  const [wrongType] = clusterType.safeParse(value).error?.issues ?? [];
+  if (wrongType) {
+    const { path } = wrongType;
     throw new UserError(
-      `${path} holds a ${quote(kind)} of ${quote(apiVersion)}; allowed: ${CLUSTER_OR_SPEC}`,
+      `${nameOf(path, path)} is ${quote(fieldAt(value, path))}; allowed: ${CLUSTER_OR_SPEC}`,
     );
   }
   const { data, error } = wholeCluster.safeParse(value);

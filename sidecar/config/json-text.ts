@@ -20,6 +20,8 @@ export function parseJsonText(text: string): ParsedText | SyntaxFault {
       return syntaxFault(text, error.offset, words.join(' ').toLowerCase());
     }
     if (!tree) return { line: 1, cause: 'it is empty' };
+    const repeat = repeatedName(tree);
+    if (repeat) return syntaxFault(text, repeat.offset, 'a field is given a second time');
     return { value: trimmed(getNodeValue(tree)), lineOf: (path) => lineAt(text, offsetOf(tree, path)) };
   } catch {
     return { line: 1, cause: 'it is nested too deeply' };
@@ -33,6 +35,18 @@ export function trimmed(value: unknown): unknown {
     return typeof one === 'string' ? one.trim() : one;
   });
   return parseJson(text);
+}
+
+/** JSON.parse would keep the last, and drop the first in silence. */
+function repeatedName(node: Node): Node | undefined {
+  const names = new Set<unknown>();
+  for (const child of node.children ?? []) {
+    const name = child.type === 'property' ? child.children?.[0] : undefined;
+    const repeat = name && names.has(name.value) ? name : repeatedName(child);
+    if (repeat) return repeat;
+    names.add(name?.value);
+  }
+  return undefined;
 }
 
 function offsetOf(tree: Node, path: readonly PropertyKey[]): number {

@@ -32,7 +32,10 @@ function isMulticastGroup(value: string): boolean {
   return isIP(host) !== 0 && /^(22[4-9]\.|23\d\.|ff..:)/i.test(host);
 }
 
-const file = (what: string): z.ZodString => satisfying(Boolean, `the path of ${what}`);
+const file = (what: string): z.ZodString =>
+  satisfying(Boolean, `the path of ${what}`).refine((path) => !path.startsWith('~/'), {
+    error: 'a path without ~, which a shell does not expand in quotes or after =',
+  });
 
 /** What differs between members. Each is a flag and a variable; `argument` names the flag's value. */
 export const memberSchema = z.object({

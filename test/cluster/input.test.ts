@@ -86,6 +86,23 @@ describe.for(['Ключ', '日本語', 'مفتاح', 'कुंजी', '👩‍
   });
 });
 
+test.for(['/v1/records?prefix=я', '/v1/maps/я?prefix=я', '/v1/topics?list=true&prefix=я'])(
+  '%s pages through keys in any script',
+  async (list) => {
+    const [path] = list.split('?');
+    const keys = ['яa', 'яя', 'я日', 'я😀'];
+    for (const key of keys)
+      await curl(`${path === '/v1/topics' ? 'POST' : 'PUT'} ${path}/${key}`, { body: 'v' });
+    const found = [];
+    for (let cursor = '', pages = 0; cursor !== null && pages < 100; pages++) {
+      const { json } = await curl(`GET ${list}&limit=1${cursor && `&cursor=${cursor}`}`);
+      found.push(...json.items.map(({ key, name }) => key ?? name));
+      cursor = json.next;
+    }
+    expect(found.sort((a, b) => keys.indexOf(a) - keys.indexOf(b))).toEqual(keys);
+  },
+);
+
 test('every route that takes JSON reads it, whatever its content type', async () => {
   const { paths } = await cluster.members[0].get('/v1/openapi.json');
   const routes = Object.entries<object>(paths).flatMap(([path, methods]) =>

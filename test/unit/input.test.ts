@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { originOf } from '../../cli/ask.ts';
 import { readSources } from '../../cli/inject/sources.ts';
+import { sidecarCommand } from '../../cli/sidecar.ts';
 import { formatTable } from '../../cli/table.ts';
 import { keySourceOf } from '../../operator/rotation/key-source.ts';
 import { parseOperatorSettings } from '../../operator/settings.ts';
@@ -141,6 +142,7 @@ describe('a config file', () => {
     ],
     [`${YAML}  app: {}`, 'line 15 of FILE is not YAML or JSON: Map keys must be unique'],
     [`${YAML}---\nkind: Service`, 'several YAML documents, the second at line 16'],
+    ['a: '.concat('['.repeat(20_000)), 'line 1 of FILE is not YAML or JSON'],
     ['app: &a {port: *a}', 'line 1 of FILE is not YAML or JSON: Converting circular'],
     [Buffer.from(YAML, 'utf16le'), 'UTF-16 without a byte-order mark'],
     [Buffer.from(YAML.replace('ключ', 'clé'), 'latin1'), 'line 14 of FILE is not UTF-8'],
@@ -165,6 +167,7 @@ describe('a keyring', () => {
     [KEYRING_TEXT.replace(secret, secret.slice(2)), 'at line 7, keys.0.secret must be 32 bytes'],
     [KEYRING_TEXT.replace('1,', '1'), 'is not JSON: at line 3, comma expected'],
     [KEYRING_TEXT.replace('"keys"', '“keys”'), 'at line 4, it has curly quotes'],
+    [KEYRING_TEXT.replace(']', '],\n"keys": []'), 'at line 10, a field is given a second time'],
     ['\n', 'is not JSON: it is empty'],
     ['['.repeat(100_000), 'nested too deeply'],
   ])('is refused with its line and cause: %#', ([text, message]) => {
@@ -209,6 +212,18 @@ describe('variables and flags', () => {
     await expect(loadSettings({}, { RINGSIDE_KEYRNG: 'a' })).rejects.toThrow(
       'did you mean RINGSIDE_KEYRING?',
     );
+  });
+
+  test('a ~ that no shell has expanded does not become a folder', async () => {
+    await expect(load({ dataDir: '~/data' })).rejects.toThrow(
+      '--data-dir is "~/data"; allowed: a path without ~',
+    );
+  });
+
+  test('a list may be given in several flags', () => {
+    const command = sidecarCommand();
+    command.parseOptions(['--seeds', 'a,b', '--seeds=c']);
+    expect(command.opts()).toEqual({ seeds: 'a,b,c' });
   });
 
   test("the operator's words are taken in any letter case", () => {

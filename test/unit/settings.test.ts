@@ -85,7 +85,7 @@ test.for([
     /allowed: exactly one of path, header, query and cookie/,
   ],
   [{}, 'app: {port: 1', /line 1 of .*ring.yaml is not YAML or JSON/],
-  [{}, 'kind: Deployment', /holds a "Deployment"/],
+  [{}, 'kind: Deployment', /kind at line 1 of .* is "Deployment"; allowed: a Cluster of/],
 ] as const)('%j with the file %j is refused: %s', async ([flags, file, message]) => {
   await expect(load(flags, {}, file)).rejects.toThrow(message);
 });

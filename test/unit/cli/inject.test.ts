@@ -174,6 +174,8 @@ test.for([
   [deployment({}, annotated('ringside.dev/appPort')), 'did you mean ringside.dev/app-port?'],
   [deployment({}, { labels: { [LABEL]: 'docs', 'ringside.dev/weight': '2' } }), 'make it an annotation'],
   [{ ...deployment({}, template.metadata), kind: 'deployment' }, 'did you mean "apps/v1 Deployment"?'],
+  [{ ...cluster({}), kind: 'cluster' }, 'line 1 is not as in a Cluster'],
+  [{ ...cluster({}), apiVersion: 'ringside.dev/v1' }, 'has apiVersion: ringside.dev/v1alpha1'],
   [{ ...pod, kind: 'pod' }, 'did you mean "v1 Pod"?'],
 ] as const)('a near miss is warned of: %#', ([object, warning]) => {
   expect(inject([object, cluster({})]).warnings[0]).toContain(warning);
