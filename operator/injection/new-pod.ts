@@ -9,6 +9,7 @@ const containerSchema = z.object({
   lifecycle: z.object({ preStop: z.unknown().optional() }).nullish(),
 });
 
+const quantities = z.record(z.string(), z.unknown()).nullish();
 const source = z.object({}).nullish();
 const volumeSchema = z.object({
   name: z.string(),
@@ -33,6 +34,7 @@ export const newPodSchema = z.object({
     containers: z.array(containerSchema).nullish(),
     initContainers: z.array(containerSchema).nullish(),
     volumes: z.array(volumeSchema).nullish(),
+    resources: z.object({ requests: quantities, limits: quantities }).nullish(),
     restartPolicy: z.string().nullish(),
     hostNetwork: z.boolean().nullish(),
     terminationGracePeriodSeconds: z.number().nullish(),

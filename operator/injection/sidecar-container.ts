@@ -51,7 +51,7 @@ export function sidecarContainer(facts: SidecarFacts): object {
     readinessProbe: probe('/readyz', { periodSeconds: 1, failureThreshold: 3 }),
     livenessProbe: probe('/healthz', { periodSeconds: 10, failureThreshold: 6 }),
     lifecycle: { preStop: sidecarHook(facts) },
-    resources: resources(spec),
+    resources: resources(pod, spec),
     securityContext: securityContext(pod),
     terminationMessagePolicy: 'FallbackToLogsOnError',
     volumeMounts: [
@@ -102,10 +102,14 @@ function probe(path: string, timing: { periodSeconds: number; failureThreshold: 
   return { httpGet: { path, port: DEFAULT_PORTS.metrics }, timeoutSeconds: 3, ...timing };
 }
 
-/** Autoscalers need a request on every container. A stated limit stands in for one, and ours might exceed it. */
-function resources({ sidecar }: Spec): object {
+/**
+ * Autoscalers need a request on every container. A stated limit stands in for one, and so does an amount
+ * for the whole pod. Ours might exceed either, and the API server would then refuse the pod.
+ */
+function resources({ spec: pod }: NewPod, { sidecar }: Spec): object {
   const { requests, limits } = sidecar.resources ?? {};
-  const defaults = Object.entries(DEFAULT_REQUESTS).filter(([name]) => limits?.[name] === undefined);
+  const stated = { ...limits, ...pod.resources?.requests, ...pod.resources?.limits };
+  const defaults = Object.entries(DEFAULT_REQUESTS).filter(([name]) => !(name in stated));
   return { requests: { ...Object.fromEntries(defaults), ...requests }, limits };
 }
 

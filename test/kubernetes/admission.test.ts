@@ -46,6 +46,18 @@ test("a pod whose app has one of the sidecar's ports is refused, and told what t
   );
 });
 
+test("a pod whose own resources leave no room beside its app's is admitted", async () => {
+  const container = { resources: { requests: { cpu: '100m', memory: '200Mi' } } };
+  // From 1.34, the API server takes the pod's requests from its containers' before the sidecar is added.
+  const spec = { resources: { limits: { cpu: '1', memory: '1Gi' } } };
+  const admitted = await namespace.apply(
+    pod('pooled', 'docs', { container, spec }),
+    DRY_RUN,
+    '--validate=false',
+  );
+  expect(admitted.spec.initContainers).toMatchObject([{ name: 'ringside' }]);
+});
+
 test('K6: a template that has a sidecar already gets no second, in a restricted namespace with an autoscaler', async () => {
   await namespace.apply(cluster('scaled'));
   const container = { resources: { requests: { cpu: '10m', memory: '16Mi' } } };

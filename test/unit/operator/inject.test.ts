@@ -109,6 +109,12 @@ test('requests have defaults, which never exceed a stated limit', () => {
   expect(sidecarOf(newPod(), { sidecar: { resources } }).resources).toEqual(resources);
 });
 
+test('the sidecar asks for none of a resource that the pod states for all its containers', () => {
+  const requestsIn = (resources: object) => sidecarOf(newPod({ resources })).resources.requests;
+  expect(requestsIn({ limits: { memory: '1Gi' } })).toEqual({ cpu: '25m' });
+  expect(requestsIn({ requests: { cpu: 1 } })).toEqual({ memory: '96Mi' });
+});
+
 test('the sidecar names its user only in a pod that runs as root', () => {
   const userIn = (runAsUser: number) => sidecarOf(newPod({ securityContext: { runAsUser } })).securityContext;
   expect(userIn(0)).toMatchObject({ runAsNonRoot: true, runAsUser: 65_532 });
