@@ -26,7 +26,7 @@ export const OPERATOR_ALERTS: Alert[] = [
   {
     name: 'RingsideOperatorReconcilesFailing',
     severity: 'warning',
-    // A Cluster that keeps failing is tried once a minute, however many others succeed.
+    // A Cluster that keeps failing is tried at least once a minute, however many others succeed.
     expr: 'sum(increase(ringside_operator_reconciles_total{result="error"}[5m])) > 3',
     for: '15m',
     summary: 'The Ringside operator keeps failing to reconcile a Cluster.',

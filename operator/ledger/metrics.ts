@@ -20,7 +20,7 @@ export function registerLedgerMetrics(metrics: Metrics, gauges: LedgerGauges): L
     const { cluster, unit } = QUOTAS[name];
     metrics.gauge(
       `operator_ledger_${name}`,
-      `A Cluster's ${unit} in the kubernetes ledger, of at most ${cluster}. Absent until this replica has served a lock or a record.`,
+      `A Cluster's ${unit} in the kubernetes ledger, of at most ${cluster}. Absent at a replica's first scrape.`,
       ['cluster_namespace', 'cluster_name'],
       (report) => {
         for (const { owner, usage } of gauges.usage())

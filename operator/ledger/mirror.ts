@@ -71,8 +71,9 @@ export class Mirror {
     return total;
   }
 
-  /** Nothing unless the mirror is current. */
+  /** Nothing unless the mirror is current. Asking starts it: a full ledger must alert before it is next used. */
   usageOf({ namespace, uid }: Owner): Usage | undefined {
+    this.#start();
     const feed = this.#feedOf(namespace);
     if (feed?.state !== 'live') return undefined;
     return feed.books.get(idOf(namespace, uid))?.usage ?? { entries: 0, bytes: 0 };
@@ -92,8 +93,7 @@ export class Mirror {
     signal: AbortSignal,
     find: (book: Book) => Found | undefined,
   ): Promise<Found> {
-    if (!this.#isStarted) for (const feed of this.#feeds) void this.#supervise(feed);
-    this.#isStarted = true;
+    this.#start();
     for (;;) {
       const book = this.bookOf(owner);
       const found = book && find(book);
@@ -119,6 +119,12 @@ export class Mirror {
       if (signal.aborted) wake();
       else signal.addEventListener('abort', wake);
     });
+  }
+
+  #start(): void {
+    if (this.#isStarted) return;
+    this.#isStarted = true;
+    for (const feed of this.#feeds) void this.#supervise(feed);
   }
 
   #feedOf(namespace: string): Feed | undefined {

@@ -3,9 +3,11 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { Allowance } from '../../../operator/ledger/allowance.ts';
 import { ClusterLedger } from '../../../operator/ledger/cluster-ledger.ts';
 import { entryFor } from '../../../operator/ledger/entry.ts';
+import { LedgerGateway } from '../../../operator/ledger/gateway.ts';
 import { Mirror } from '../../../operator/ledger/mirror.ts';
 import { QUOTAS, QuotaRules } from '../../../operator/ledger/quotas.ts';
 import { VIEW_KEY } from '../../../sidecar/ledger/ledger.ts';
+import { Metrics } from '../../../sidecar/telemetry/metrics.ts';
 import { done, problem } from '../../support/ledger/calls.ts';
 
 const OWNER = { namespace: 'apps', name: 'ring', uid: 'uid' };
@@ -52,7 +54,7 @@ function ledgerWith(limits: Record<string, number> = {}) {
     await new Promise(setImmediate);
     return version;
   };
-  return { ledger, mirror, allowance, server, signal, put };
+  return { kube, ledger, mirror, allowance, server, signal, put };
 }
 
 test('records leave entries for locks, racing ones too, and the error says how to purge', async () => {
@@ -85,6 +87,17 @@ test("the mirror counts what is stored, the view aside, and tells a deletion's r
   expect(mirror.usageOf(OWNER)).toEqual({ entries: 2, bytes: 70 });
   expect(await done(ledger.delete('records/b', version, signal))).toBe(version + 1);
   expect(mirror.totalUsage).toEqual({ entries: 1, bytes: 30 });
+});
+
+test('an operator that has served no call reports what is stored, so a full ledger alerts after a restart', async () => {
+  const { kube, signal, put } = ledgerWith();
+  await put('records/a', 30);
+  const metrics = new Metrics();
+  const gateway = new LedgerGateway({ createClient: () => kube, namespaces: [], metrics, log: {}, signal });
+  gateway.offerTo(OWNER)({ onStream() {} });
+  await expect
+    .poll(() => metrics.render())
+    .toContain('ringside_operator_ledger_bytes{cluster_namespace="apps",cluster_name="ring"} 30\n');
 });
 
 test('while the mirror is broken only the view can be written, and then a watch from before must resync', async () => {
