@@ -54,8 +54,13 @@ export async function observe(sources: Sources, key: string): Promise<Observed |
     resource: Resource<Item>,
   ): Promise<Item | undefined> => cached(cache) ?? (await kube.get(resource, name));
 
-  const facts = await observeSecret(sources, cluster, await find(caches.secrets, SECRETS));
-  const isBudgeted = facts.reading.isValid && facts.reading.spec.podDisruptionBudget.enabled;
+  const reading = readSpec(cluster);
+  const facts = await observeSecret(sources, {
+    cluster,
+    reading,
+    secret: await find(caches.secrets, SECRETS),
+  });
+  const isBudgeted = reading.isValid && reading.spec.podDisruptionBudget.enabled;
   const service = await find(caches.services, SERVICES);
   const budget = isBudgeted ? await find(caches.budgets, BUDGETS) : cached(caches.budgets);
   let pods = caches.pods.group(key);
@@ -70,11 +75,9 @@ export async function observe(sources: Sources, key: string): Promise<Observed |
 
 export async function observeSecret(
   { kube, lastKeys }: Pick<Sources, 'kube' | 'lastKeys'>,
-  cluster: Cluster,
-  secret: Secret | undefined,
+  { cluster, reading, secret }: Pick<SecretFacts, 'cluster' | 'reading' | 'secret'>,
 ): Promise<SecretFacts> {
   const { namespace, name, uid } = cluster.metadata;
-  const reading = readSpec(cluster);
   const secretName = reading.isValid ? reading.spec.encryption.secretName : undefined;
   const userSecret =
     secretName === undefined ? undefined : await kube.get(SECRETS, { namespace, name: secretName });

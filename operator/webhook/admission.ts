@@ -2,7 +2,7 @@ import { generateKeyring } from '../../sidecar/crypto/keyring.ts';
 import { quote } from '../../sidecar/errors/quote.ts';
 import { UserError, messageOf } from '../../sidecar/errors/user-error.ts';
 import { CLUSTER_LABEL, ownedName } from '../cluster/names.ts';
-import { readSpec } from '../cluster/read-spec.ts';
+import { readSpec, type SpecReading } from '../cluster/read-spec.ts';
 import { inject } from '../injection/inject.ts';
 import type { SidecarImage } from '../injection/sidecar-container.ts';
 import { isConflict } from '../kube/kube.ts';
@@ -52,7 +52,7 @@ export class Admission {
       image: this.#image,
       workloadKind,
     });
-    await this.#prepareSecret(cluster, dryRun);
+    await this.#prepareSecret(cluster, reading, dryRun);
     return { result: 'admitted', ...injection };
   }
 
@@ -69,11 +69,11 @@ export class Admission {
   }
 
   /** The kubelet backs off for up to two minutes from a pod whose Secret is missing. */
-  async #prepareSecret(cluster: Cluster, dryRun: boolean): Promise<void> {
+  async #prepareSecret(cluster: Cluster, reading: SpecReading, dryRun: boolean): Promise<void> {
     const { namespace, name } = cluster.metadata;
     const { kube } = this.#sources;
     const secret = await kube.get(SECRETS, { namespace, name: ownedName(name) });
-    const facts = await observeSecret(this.#sources, cluster, secret);
+    const facts = await observeSecret(this.#sources, { cluster, reading, secret });
     const { write, fault } = planSecret(facts, Date.now(), generateKeyring());
     if (fault && fault.reason !== 'Provisioning') {
       throw new UserError(`the Cluster ${name} cannot take pods. ${fault.message}`);
