@@ -1,7 +1,8 @@
 /** Requests are plain JSON: the library's typed calls drop and rename fields, and have no deadline. */
 import { once } from 'node:events';
-import type { IncomingMessage } from 'node:http';
+import { STATUS_CODES, type IncomingMessage } from 'node:http';
 import { Agent, request, type RequestOptions } from 'node:https';
+import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod';
 import { parseJson } from '../../sidecar/config/json.ts';
 import { messageOf } from '../../sidecar/errors/user-error.ts';
@@ -29,6 +30,10 @@ const PAGE_ITEMS = 250;
 export const MAX_BODY_BYTES = 64 * 1024 * 1024;
 export const MAX_CONNECTIONS = 32;
 export const MAX_RETRY_AFTER_MS = 30_000;
+/** How much of its deadline a call spends waiting for a server that answers 429. */
+export const MAX_BUSY_WAIT_MS = 2500;
+/** The API server closes a connection after 90 idle seconds, and a request sent just then is lost. */
+const POOL = { keepAlive: true, timeout: 50_000 };
 
 const versioned = z.object({ metadata: z.object({ resourceVersion: z.string() }) });
 const pageSchema = z.object({
@@ -64,9 +69,9 @@ export class KubeClient implements Kube {
   readonly #credentials: Credentials;
   readonly #requests: Counter<'verb' | 'resource' | 'code'> | undefined;
   /** The library makes an agent for each call, and so a TLS handshake. Only a proxy needs its agent. */
-  readonly #agent = new Agent({ keepAlive: true, maxSockets: MAX_CONNECTIONS });
+  readonly #agent = new Agent({ ...POOL, maxSockets: MAX_CONNECTIONS });
   /** Apart, since watches hold their connections, and would leave none for calls. */
-  readonly #watchAgent = new Agent({ keepAlive: true });
+  readonly #watchAgent = new Agent(POOL);
 
   constructor(credentials: Credentials, requests?: Counter<'verb' | 'resource' | 'code'>) {
     this.#credentials = credentials;
@@ -146,9 +151,9 @@ export class KubeClient implements Kube {
     await this.#json({ ...call, ...requestFor(write) });
   }
 
-  /** For the ledger, which needs the answers to its writes, and deadlines of its own. */
-  call(call: Call): Promise<unknown> {
-    return this.#json(call);
+  /** For the ledger, which needs the answers to its writes, and deadlines too short for a second try. */
+  async call(call: Call): Promise<unknown> {
+    return parseJson(await readBody(this.#sendOnce(call), MAX_BODY_BYTES));
   }
 
   /** The object as admission would leave it. Nothing is stored. */
@@ -168,8 +173,22 @@ export class KubeClient implements Kube {
     return parseJson(await readBody(this.#send(call), MAX_BODY_BYTES));
   }
 
-  /** The body of a successful response. The deadline runs until its last byte. */
+  /** A 429 means that nothing was done. It comes under load, and while a server that has just started fills its caches. */
   async *#send(call: Call): AsyncGenerator<Buffer> {
+    const startedAtMs = performance.now();
+    for (let spentMs = 0; ; spentMs = Math.round(performance.now() - startedAtMs)) {
+      try {
+        return yield* this.#sendOnce({ ...call, timeoutMs: call.timeoutMs - spentMs });
+      } catch (error) {
+        const waitMs = error instanceof KubeError && error.status === 429 ? error.retryAfterMs : 0;
+        if (waitMs <= 0 || performance.now() - startedAtMs + waitMs > MAX_BUSY_WAIT_MS) throw error;
+        await sleep(waitMs, undefined, { signal: call.signal });
+      }
+    }
+  }
+
+  /** The body of a successful response. The deadline runs until its last byte. */
+  async *#sendOnce(call: Call): AsyncGenerator<Buffer, void> {
     const { verb, resource, timeoutMs, signal } = call;
     const options = await this.#requestOptions(call);
     const outgoing = request(this.#urlOf(call), { ...options, signal });
@@ -280,7 +299,12 @@ function refusal(
   answer: unknown,
   retryAfterMs = 0,
 ): KubeError {
-  const { code = status, reason = 'no reason given', message } = failureSchema.safeParse(answer).data ?? {};
+  // A 429 for load has a body of plain text, and so has a proxy's refusal.
+  const {
+    code = status,
+    reason = STATUS_CODES[code] ?? 'no reason given',
+    message,
+  } = failureSchema.safeParse(answer).data ?? {};
   // A complaint about a body may quote it. A 403 is about rights or a quota, and says which.
   const mayQuoteSecret = resource === SECRETS && body !== undefined && code !== 403;
   const detail = mayQuoteSecret ? reason : (message ?? reason);

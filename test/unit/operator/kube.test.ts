@@ -48,6 +48,8 @@ async function scripted(...answers: ((response) => void)[]) {
 
 const json = (status: number, body: object) => (response) =>
   response.writeHead(status).end(JSON.stringify(body));
+const busy = (seconds: number) => (response) =>
+  response.writeHead(429, { 'Retry-After': seconds }).end('Too many requests, please try again later.\n');
 const secret = (name: string, group = 'one') => ({ metadata: metadata(name, { labels: { group } }) });
 const page = (items: object[], more = {}) =>
   json(200, { metadata: { resourceVersion: '5', ...more }, items });
@@ -125,12 +127,40 @@ test('K7: after a 401 the token file is read again at once', async () => {
 });
 
 test('K7: an informer waits as long as a 429 asks, and longer after each failure', async () => {
-  const busy = (response) => response.writeHead(429, { 'Retry-After': '1' }).end('{}');
-  const { kube, timesMs } = await scripted(busy, json(500, {}), json(500, {}), page([secret('a')]));
+  const { kube, timesMs } = await scripted(busy(3), json(500, {}), page([secret('a')]));
   const { names } = inform(kube);
   await expect.poll(() => names('one'), { timeout: 10_000 }).toEqual(['a']);
-  const waitsMs = timesMs.slice(1, 4).map((atMs, index) => atMs - timesMs[index]);
-  expect(waitsMs.map((waitMs, index) => waitMs >= [1250, 500, 1000][index])).toEqual([true, true, true]);
+  const waitsMs = timesMs.slice(1, 3).map((atMs, index) => atMs - timesMs[index]);
+  expect(waitsMs.map((waitMs, index) => waitMs >= [3250, 500][index])).toEqual([true, true]);
+});
+
+test("a call waits out a short 429, but not a long one, and the ledger's waits for none", async () => {
+  const { kube, timesMs } = await scripted(busy(1), json(200, secret('a')), busy(3), busy(1));
+  const get = () => kube.get(SECRETS, { namespace: 'shop', name: 'a' });
+  expect(await get()).toMatchObject(secret('a'));
+  expect(timesMs[1] - timesMs[0]).toBeGreaterThan(990);
+  await expect(get()).rejects.toMatchObject({
+    message: 'cannot get secrets: 429 Too Many Requests',
+    retryAfterMs: 3000,
+  });
+  await expect(
+    kube.call({ verb: 'get', resource: SECRETS, path: '/', timeoutMs: 5000 }),
+  ).rejects.toMatchObject({ status: 429 });
+  expect(timesMs).toHaveLength(4);
+});
+
+test('an idle connection is given up before the server would close it', async () => {
+  let socket;
+  const { kube } = await scripted((response) => {
+    socket = response.socket;
+    // Node takes this hint only in place of a longer limit of its own. The server itself never closes.
+    socket.server.keepAliveTimeout = 0;
+    response.setHeader('Connection', 'keep-alive').setHeader('Keep-Alive', 'timeout=2');
+    json(200, secret('a'))(response);
+  });
+  await kube.get(SECRETS, { namespace: 'shop', name: 'a' });
+  expect(socket.closed).toBe(false);
+  await expect.poll(() => socket.closed, { timeout: 10_000 }).toBe(true);
 });
 
 test('K7: back-off is jittered and capped', () => {
