@@ -14,17 +14,21 @@ import { VIEW_KEY } from '../../sidecar/ledger/ledger.ts';
 import { createLogger } from '../../sidecar/telemetry/logger.ts';
 import { Metrics } from '../../sidecar/telemetry/metrics.ts';
 import { Links } from '../../sidecar/transport/links.ts';
+import { hasEtcd, startEtcd } from '../support/etcd.ts';
 import { done, follow, problem, put, textOf } from '../support/ledger/calls.ts';
 import { startCuttingRelay } from '../support/ledger/cutting-relay.ts';
 import { ledgerOf } from '../support/ledger/open.ts';
 import { SOON, expectLostAnswerToBeUnknown, ledgerSuite } from '../support/ledger/suite.ts';
 import { HOST, eventually, keyringOf, onFreePort } from '../support/links.ts';
+import { claimPorts } from '../support/ports.ts';
 import { cluster, pod } from './support/manifests.ts';
+import { IS_ON_THE_NODE, NODE_ADDRESS } from './support/node-network.ts';
 import { CRD, LEDGER_CRD, operator } from './support/release.ts';
 import { expectConverged, useNamespace } from './support/use-namespace.ts';
 
 const namespace = useNamespace();
-const cleanUps: (() => void)[] = [];
+const canServeEtcd = hasEtcd && IS_ON_THE_NODE;
+const cleanUps: (() => unknown)[] = [];
 let token: string;
 let owner;
 
@@ -32,11 +36,36 @@ beforeAll(async () => {
   // The chart's own rights are what is tested.
   token = (await operator('create', 'token', 'ringside-operator')).trim();
   owner = await createCluster();
-  // It starts while the other tests run.
+  // These start while the other tests run.
   await namespace.apply(cluster('real'));
   await namespace.apply(pod('real', 'real'));
+  if (canServeEtcd) await startPodWithEtcd();
 });
-afterAll(() => cleanUps.forEach((cleanUp) => cleanUp()));
+afterAll(() => Promise.all(cleanUps.map((cleanUp) => cleanUp())));
+
+/** The pod `own-etcd`, whose ledger is an etcd on the node that serves only the user in a Secret. */
+async function startPodWithEtcd() {
+  const ports = await claimPorts();
+  const url = `http://${NODE_ADDRESS}:${ports.take()}`;
+  const etcd = await startEtcd({ flags: [`--listen-client-urls=${url}`, '--bcrypt-cost=4'] });
+  cleanUps.push(() => etcd.stop().finally(ports.release));
+  const password = randomUUID();
+  for (const [path, body] of Object.entries({
+    'user/add': { name: 'root', password },
+    'role/add': { name: 'root' },
+    'user/grant': { user: 'root', role: 'root' },
+    enable: {},
+  })) {
+    const reply = await fetch(`${url}/v3/auth/${path}`, { method: 'POST', body: JSON.stringify(body) });
+    expect(reply.status, await reply.text()).toBe(200);
+  }
+  const stringData = { username: 'root', password };
+  await namespace.apply({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 'etcd-client' }, stringData });
+  await namespace.apply(
+    cluster('own-etcd', { ledger: { backend: 'etcd', endpoints: [url], secretName: 'etcd-client' } }),
+  );
+  await namespace.apply(pod('own-etcd', 'own-etcd'));
+}
 
 async function createCluster() {
   const { metadata } = await namespace.apply(cluster(`c-${randomUUID()}`));
@@ -255,19 +284,35 @@ test('an entry of a later format is refused, and harms no other Cluster', async 
   expect((await (await startMember(owner, replica)).list('none', { limit: 1 })).items).toEqual([]);
 });
 
+const WRITE_AND_READ = `
+  const url = process.env.RINGSIDE_URL + '/v1/records/key';
+  await fetch(url, { method: 'PUT', body: 'value' });
+  const response = await fetch(url);
+  return [await response.text(), response.headers.get('etag')];`;
+
 test("a pod's record goes through the installed operator, into an entry that its Cluster owns", async () => {
   await expectConverged(namespace, 'real', 1);
-  const write = `
-    const url = process.env.RINGSIDE_URL + '/v1/records/key';
-    await fetch(url, { method: 'PUT', body: 'value' });
-    const response = await fetch(url);
-    return [await response.text(), response.headers.get('etag')];`;
-  await expect.poll(() => namespace.evaluate('real', write)).toEqual(['value', expect.any(String)]);
+  await expect.poll(() => namespace.evaluate('real', WRITE_AND_READ)).toEqual(['value', expect.any(String)]);
   const { metadata } = await namespace.get(CRD, 'real');
   expect((await namespace.get(LEDGER_CRD, '--selector=ringside.dev/cluster=real')).items).toMatchObject([
     { metadata: { ownerReferences: [{ kind: 'Cluster', name: 'real', uid: metadata.uid }] } },
   ]);
 });
+
+test.skipIf(!canServeEtcd)(
+  'a sidecar signs in to etcd with `ledger.secretName`, which its app cannot read',
+  async () => {
+    await expectConverged(namespace, 'own-etcd', 1);
+    await expect
+      .poll(() => namespace.evaluate('own-etcd', WRITE_AND_READ))
+      .toEqual(['value', expect.any(String)]);
+    const look = `return require('node:fs').existsSync('/etc/ringside-ledger/password');`;
+    expect(
+      await Promise.all(['ringside', 'app'].map((name) => namespace.evaluate('own-etcd', look, name))),
+    ).toEqual([true, false]);
+    expect((await namespace.get(LEDGER_CRD, '--selector=ringside.dev/cluster=own-etcd')).items).toEqual([]);
+  },
+);
 
 test('the back end cannot change, and etcd needs endpoints', async () => {
   const etcd = { backend: 'etcd', endpoints: ['https://etcd.invalid:2379'] };

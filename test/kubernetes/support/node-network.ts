@@ -3,15 +3,15 @@ import { execFileSync } from 'node:child_process';
 import { networkInterfaces } from 'node:os';
 import { run } from './commands.ts';
 
-function isOnTheNode(): boolean {
-  const query = '--output=jsonpath={.items[*].status.addresses[?(@.type=="InternalIP")].address}';
-  const address = execFileSync('kubectl', ['get', 'nodes', query], { encoding: 'utf8' });
-  return Object.values(networkInterfaces())
-    .flat()
-    .some((own) => own?.address === address);
-}
+const QUERY = '--output=jsonpath={.items[*].status.addresses[?(@.type=="InternalIP")].address}';
 
-export const IS_ON_THE_NODE = process.getuid?.() === 0 && isOnTheNode();
+export const NODE_ADDRESS = execFileSync('kubectl', ['get', 'nodes', QUERY], { encoding: 'utf8' });
+
+export const IS_ON_THE_NODE =
+  process.getuid?.() === 0 &&
+  Object.values(networkInterfaces())
+    .flat()
+    .some((own) => own?.address === NODE_ADDRESS);
 
 /** Runs `action` while what `from` sends to `to`, and the reverse, is dropped. */
 export async function withTrafficDropped(
