@@ -14,6 +14,8 @@ const NAMESPACE = '[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?';
 const valuesSchema = section({
   /** Helm gives this to a chart that is another's dependency. */
   global: object.optional(),
+  /** Such a chart's `condition: ringside.enabled` puts this among its values too. */
+  enabled: enabled.optional(),
   image: section({
     repository: z.string().regex(/^\S+$/),
     // Unquoted, a tag of digits is a number.

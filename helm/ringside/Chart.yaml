@@ -7,3 +7,5 @@ appVersion: 0.1.0
 # Native sidecars are on by default from 1.29.
 kubeVersion: '>=1.29.0-0'
 keywords: [consistent-hashing, gossip, sidecar, operator]
+annotations:
+  org.opencontainers.image.licenses: Apache-2.0

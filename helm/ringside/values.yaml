@@ -1,5 +1,5 @@
 # The one image, for the operator and for the sidecars that it injects.
-# None is published: build it from the Dockerfile, then load or push it.
+# A released chart names its own. For the chart in the source, build it from the Dockerfile.
 image:
   repository: ringside
   tag: dev

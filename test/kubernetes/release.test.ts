@@ -2,6 +2,7 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { VERSION } from '../../sidecar/config/version.ts';
 import { helm, kubectl, run } from './support/commands.ts';
 import { cluster, pod } from './support/manifests.ts';
 import {
@@ -43,10 +44,21 @@ async function canOperator(verb: string, resource: string, where: string): Promi
   return answer === 'yes\n';
 }
 
-/** The chart as a later release might have it. */
-function chartWithNewField(): string {
+function newFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), 'ringside-chart-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
+  return folder;
+}
+
+/** The archive, as a release makes it. */
+async function packageChart(image: string, folder = newFolder()): Promise<string> {
+  await run(process.execPath, ['--import=tsx', 'scripts/package-chart.ts', image, folder]);
+  return join(folder, `ringside-${VERSION}.tgz`);
+}
+
+/** The chart as a later release might have it. */
+function chartWithNewField(): string {
+  const folder = newFolder();
   cpSync('helm/ringside', folder, { recursive: true });
   const path = join(folder, 'templates/crd.yaml');
   writeFileSync(
@@ -96,7 +108,7 @@ test('K8: pods are admitted all through an upgrade with a new CRD field and a ro
   expect(await namespace.keyring('lasting')).toBe(keyring);
 });
 
-test('K8: uninstalling leaves only Clusters, which can be deleted; after a new install the rest go on, and nothing is rewritten', async () => {
+test('K8: uninstalling leaves only Clusters, which can be deleted; after a new install, from the archive, the rest go on, and nothing is rewritten', async () => {
   await namespace.apply(cluster('brief'));
   await expect.poll(() => namespace.condition('brief', 'Ready')).toMatchObject({ reason: 'NoPods' });
   await uninstall();
@@ -113,7 +125,7 @@ test('K8: uninstalling leaves only Clusters, which can be deleted; after a new i
   await namespace.kubectl('delete', 'ring', 'brief', '--cascade=foreground', '--timeout=60s');
 
   const before = await versions();
-  await deploy('install');
+  await helm('install', ...RELEASE, await packageChart(IMAGE), '--wait', '--timeout=120s');
   await expect
     .poll(async () => operatorMetric(await leader(), /operator_reconciles_total/))
     .toBeGreaterThan(0);
@@ -173,4 +185,47 @@ test('without the webhook, a pod from `ringside inject` joins', async () => {
 
 test('Helm refuses a misspelt value', async () => {
   await expect(helm('template', 'helm/ringside', '--set=webhook.enabeld=false')).rejects.toThrow('enabeld');
+});
+
+test("the archive renders all that the source does, with the release's image, and as another chart's dependency", async () => {
+  const parent = newFolder();
+  const archive = await packageChart('registry.test:5000/ringside:1.10', join(parent, 'charts'));
+  const monitoring = ['podMonitor', 'prometheusRule', 'dashboards'].map(
+    (name) => `monitoring.${name}.enabled=true`,
+  );
+  const render = (...args: string[]) => helm('template', `--set=${monitoring.join()}`, ...args);
+  const rendered = await render(archive);
+  expect(rendered).toContain('--sidecar-image=registry.test:5000/ringside:1.10\n');
+  expect(rendered).toBe(
+    await render('helm/ringside', '--set-string=image.repository=registry.test:5000/ringside,image.tag=1.10'),
+  );
+
+  const dependencies = [{ name: 'ringside', version: VERSION, condition: 'ringside.enabled' }];
+  writeFileSync(
+    join(parent, 'Chart.yaml'),
+    JSON.stringify({ apiVersion: 'v2', name: 'parent', version: '1.0.0', dependencies }),
+  );
+  expect(await helm('template', parent, '--set=ringside.enabled=true')).toContain('name: ringside-operator');
+});
+
+test('the image holds the bundle, the licence and no development dependency', async () => {
+  const listing = await operator(
+    'exec',
+    'deploy/ringside-operator',
+    '--',
+    'find',
+    '/opt/ringside',
+    '-type',
+    'f',
+  );
+  const files = listing.trim().replaceAll('/opt/ringside/', '').split('\n');
+  expect(new Set(files.map((path) => path.split('/')[0]))).toEqual(
+    new Set(['LICENSE', 'dist', 'node_modules', 'package.json']),
+  );
+  const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
+  const held = new Set(
+    files.flatMap((path) => /^(.+\/)?node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+  );
+  expect(held).toContain('node_modules/lmdb');
+  expect([...held].filter((path) => !packages[path] || packages[path].dev)).toEqual([]);
 });
