@@ -1,6 +1,17 @@
 import { rm } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { build, type Plugin } from 'esbuild';
+import { build, type BuildResult, type Plugin } from 'esbuild';
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+
+const SHARED = {
+  absWorkingDir: ROOT,
+  bundle: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20.19',
+  logLevel: 'warning',
+} as const;
 
 /**
  * Importing a built-in module runs every lazy getter that it has, and requiring it does not. For
@@ -29,22 +40,27 @@ const finishRingPage: Plugin = {
   },
 };
 
-/**
- * Bundles the `ringside` command into `folder`, libraries included. Each dynamic import becomes a
- * chunk of its own, so a sidecar never reads the operator's code.
- */
-export async function bundle(folder: string): Promise<void> {
+/** Bundles the `ringside` command and the client into `folder`. Resolves to the paths of all that went in. */
+export async function bundle(folder: string): Promise<string[]> {
   await rm(folder, { recursive: true, force: true });
-  await build({
-    absWorkingDir: fileURLToPath(new URL('..', import.meta.url)),
+  const [{ metafile }] = await Promise.all([bundleCommand(folder), bundleClient(folder)]);
+  return Object.values(metafile.outputs).flatMap(({ inputs }) => Object.keys(inputs));
+}
+
+/** One file that shares nothing with the command, and stays readable for whoever steps into it. */
+function bundleClient(folder: string): Promise<BuildResult> {
+  return build({ ...SHARED, entryPoints: { client: 'client/index.ts' }, outdir: folder });
+}
+
+/** With its libraries. Each dynamic import becomes a chunk, so a sidecar never reads the operator's code. */
+function bundleCommand(folder: string): Promise<BuildResult<{ metafile: true }>> {
+  return build({
+    ...SHARED,
+    metafile: true,
     entryPoints: { ringside: 'cli/main.ts' },
     outdir: folder,
     chunkNames: 'chunks/[name]-[hash]',
-    bundle: true,
     splitting: true,
-    format: 'esm',
-    platform: 'node',
-    target: 'node20.19',
     external: [
       // fastify loads these only for its stock validator, its stock serializer and `inject`, and we use none.
       '@fastify/ajv-compiler',
@@ -63,6 +79,5 @@ export async function bundle(folder: string): Promise<void> {
       js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
     },
     plugins: [requireBuiltIns, finishRingPage],
-    logLevel: 'warning',
   });
 }

@@ -8,7 +8,7 @@ const LAYERS = [
   ['ledger', 'placement'],
   ['membership', 'discovery'],
   ['transport'],
-  ['crypto'],
+  ['crypto', 'disk'],
   ['config', 'errors', 'telemetry'],
 ];
 
@@ -27,6 +27,7 @@ const PURE_FOLDERS = [
 interface Ban {
   group: string[];
   message: string;
+  allowTypeImports?: boolean;
 }
 
 const TELEMETRY_LIBRARIES: Ban = { group: ['pino', 'prom-client'], message: 'Go through sidecar/telemetry.' };
@@ -37,6 +38,11 @@ const OUTSIDE_THE_SIDECAR: Ban = {
 const IO: Ban = {
   group: ['node:*', '**/transport/**', '**/telemetry/**'],
   message: 'A protocol core does no IO.',
+};
+const OUTSIDE_THE_CLIENT: Ban = {
+  group: ['**', '!node:*', '!node:*/*', '!./*'],
+  message: "The client loads only its own files and Node's modules.",
+  allowTypeImports: true,
 };
 
 function layersAbove(folder: string): Ban {
@@ -106,6 +112,7 @@ export function lintRules(): string {
       ...PURE_FOLDERS.map((folder) =>
         override(`sidecar/${folder}/**`, [...bansIn(folder), IO], noClockOrChance),
       ),
+      override('client/**', [OUTSIDE_THE_CLIENT]),
       override('operator/**', [operatorBan(), TELEMETRY_LIBRARIES]),
       {
         files: [

@@ -7,28 +7,24 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Ringside } from 'ringside-k8s/client';
 
 const LIMIT = Number(process.env.LIMIT ?? 10);
 /** It opens with a client's first request. */
 const WINDOW = process.env.WINDOW ?? '1m';
 const TRIES = 3;
 
+const counters = new Ringside({ timeout: '2s' }).map('rate-limits');
+
 /** Counts one request, unless the client is at its limit. Gives `{value, applied, expiresAt}`. */
 async function count(client) {
   // Hashed, so that any header makes a valid key, and no API key is stored.
   const key = createHash('sha256').update(client).digest('base64url');
-  const call = {
-    method: 'POST',
-    // The same for every try, so a request counts once even if an answer is lost.
-    headers: { 'Idempotency-Key': randomUUID(), 'Ringside-Timeout': '2s' },
-    body: JSON.stringify({ limit: LIMIT, ttl: WINDOW }),
-  };
+  // The same for every try, so a request counts once even if an answer is lost.
+  const idempotencyKey = randomUUID();
   for (let tries = 1; ; tries++) {
     try {
-      const response = await fetch(`${process.env.RINGSIDE_URL}/v1/maps/rate-limits/${key}/increment`, call);
-      const answer = await response.json();
-      if (response.ok) return answer;
-      throw new Error(`${answer.code}: ${answer.detail}`);
+      return await counters.increment(key, { limit: LIMIT, ttl: WINDOW, idempotencyKey });
     } catch (error) {
       if (tries === TRIES) throw error;
       await sleep(100);

@@ -6,7 +6,7 @@
 import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { claimCheckpoint } from './checkpoint.mjs';
-import { workOnOwnedKeys } from './ownership.mjs';
+import { workOnOwnedKeys } from './jobs.mjs';
 
 const FEEDS = ['books', 'films', 'jobs', 'markets', 'music', 'news', 'sport', 'weather'];
 const POLL_MS = Number(process.env.POLL_MS ?? 2000);
@@ -14,14 +14,14 @@ const POLL_MS = Number(process.env.POLL_MS ?? 2000);
 /** Stands for a request to the feed. This one always has one more entry. */
 const fetchEntryAfter = async (_feed, position) => ({ position: position + 1 });
 
-async function poll(feed, { fence, signal, hasLease }) {
+async function poll(feed, { fence, signal, isOurs }) {
   let checkpoint;
   for (; !signal.aborted; await sleep(POLL_MS, null, { signal }).catch(() => {})) {
-    if (!hasLease()) continue;
+    if (!isOurs()) continue;
     try {
       checkpoint ??= await claimCheckpoint(feed, fence);
       const entry = await fetchEntryAfter(feed, checkpoint.position);
-      if (signal.aborted || !hasLease()) continue;
+      if (!isOurs()) continue;
       // Your work goes here. A crash before the save repeats it, so make it safe to repeat.
       console.log(`${feed}: entry ${entry.position}, fence ${fence}`);
       await checkpoint.save(entry.position);

@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { exampleCommand } from '../support/client.ts';
 import { agree, startCluster, type Cluster } from '../support/cluster.ts';
 import { call } from '../support/http.ts';
 import { keysOf } from '../support/member.ts';
@@ -11,7 +12,7 @@ async function addPod(cluster: Cluster, env = { WINDOW: '10m' }) {
   const port = cluster.ports.take();
   const url = `http://127.0.0.1:${port}`;
   const member = await cluster.add({ app: url });
-  const app = new Process([process.execPath, 'examples/rate-limiter/app.mjs'], {
+  const app = new Process(exampleCommand('rate-limiter'), {
     env: { PORT: `${port}`, RINGSIDE_URL: member.url, ...env },
   });
   onTestFinished(() => app.end());

@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { exampleCommand } from '../support/client.ts';
 import { agree, startCluster } from '../support/cluster.ts';
 import { call } from '../support/http.ts';
 import { keysOf } from '../support/member.ts';
@@ -11,7 +12,7 @@ test('the rooms example keeps every confirmed message while its only host is rep
   const addHost = async () => {
     const port = cluster.ports.take();
     const member = await cluster.add({ config, app: `http://127.0.0.1:${port}` });
-    const app = new Process([process.execPath, 'examples/rooms/app.mjs'], {
+    const app = new Process(exampleCommand('rooms'), {
       env: { PORT: `${port}`, RINGSIDE_URL: member.url, ROOMS_DIR: cluster.folder },
     });
     onTestFinished(() => app.end());

@@ -6,6 +6,7 @@ import { pipeline } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
+import { exampleCommand } from '../support/client.ts';
 import { agree, startCluster, type Cluster } from '../support/cluster.ts';
 import { call, subscribe } from '../support/http.ts';
 import { Process } from '../support/process.ts';
@@ -50,7 +51,7 @@ async function addWorker(cluster: Cluster) {
   const url = `http://127.0.0.1:${port}`;
   const member = await cluster.add({ app: url });
   const relay = await startRelay(cluster.ports.take(), member.url);
-  const app = new Process([process.execPath, 'examples/workers/app.mjs'], {
+  const app = new Process(exampleCommand('workers'), {
     env: { PORT: `${port}`, RINGSIDE_URL: relay.url, POLL_MS: '100' },
   });
   onTestFinished(() => app.end());
@@ -116,8 +117,7 @@ test('the workers example moves feeds on a pause, a kill and a drain, and no che
 
   await expectPolledBy(survivor, drained);
   for (const each of [victim.app, victim.member]) each.signal('SIGCONT');
-  // Once it has feeds again, beside the jobs that hang, its sidecar is back in the view.
-  await expect.poll(async () => (await victim.feeds()).length).toBeGreaterThan(late.length);
+  await agree(workers.map(({ member }) => member));
   for (const { send } of late) expect((await send()).json).toMatchObject({ code: 'stale_fence' });
   // The worker is told only that its writes failed. It has heard `lost`, so it does not try the old fence again.
   for (const { drop } of late) drop();
