@@ -35,6 +35,9 @@ export function blobs(): Workload {
         );
       });
       for (const blob of all) {
+        // A deletion on a side that lacked the blob has changed nothing.
+        if (round.circumstances.has('split') && !kept.includes(blob))
+          await until('a blob is deleted again', async () => !(await remove(round, kept, blob)));
         await until('a blob is as it was left', async () => {
           const state = await stateOf(round, blob);
           blob.read(state, round.report);
@@ -51,7 +54,7 @@ export function blobs(): Workload {
 async function remove(round: Round, kept: Register[], blob: Register): Promise<boolean> {
   const answer = await round.anyMember.ask(`/v1/blobs/${blob.name}`, { method: 'DELETE' });
   blob.wrote(null, claimOf(answer));
-  if (answer.isOk) kept.splice(kept.indexOf(blob), 1);
+  if (answer.isOk && kept.includes(blob)) kept.splice(kept.indexOf(blob), 1);
   return answer.isOk;
 }
 
