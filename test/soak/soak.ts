@@ -2,7 +2,7 @@
 import { randomInt } from 'node:crypto';
 import { appendFileSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { Command, InvalidArgumentError } from 'commander';
 import { Dice } from '../simulation/world/dice.ts';
 import buildOnce from '../support/build-once.ts';
@@ -52,11 +52,11 @@ const workloads = [
 ];
 const chosenSeed = seed ?? randomInt(2 ** 31);
 const folder = mkdtempSync(join(tmpdir(), 'ringside-soak-'));
-let ringside = '';
-await buildOnce({ provide: (_name: string, path: string) => (ringside = path) });
-const ring = new Ring(folder, ringside);
+const built = new Map<string, string>();
+const removeBuild = await buildOnce({ provide: (name: string, path: string) => built.set(name, path) });
+const ring = new Ring(folder, built.get('ringside')!);
 let round = new Round(ring, 0, true);
-let isFailing = false;
+let isEnding = false;
 
 const struck = new Map<string, number>();
 const done = new Map<string, number>();
@@ -68,8 +68,8 @@ const list = (totals: Map<string, number>) =>
   [...totals].map(([name, count]) => `${name} ${count}`).join(', ') || 'none';
 
 async function fail(broken: string[]): Promise<never> {
-  if (isFailing) return new Promise(() => {});
-  isFailing = true;
+  if (isEnding) return new Promise(() => {});
+  isEnding = true;
   for (const text of broken) ring.note(`BROKEN: ${text}`);
   console.error(
     `\nBROKEN in round ${round.number}, ${broken.length} in all:\n${broken.slice(0, MAX_SHOWN).join('\n')}`,
@@ -78,7 +78,7 @@ async function fail(broken: string[]): Promise<never> {
     `\nThe seed was ${chosenSeed}. The log, the samples and each member's state are in ${folder}`,
   );
   await ring.dump();
-  process.exit(1);
+  return exit(1);
 }
 
 /** Waits until every workload has succeeded again. */
@@ -141,11 +141,15 @@ function summarize(minute: number): string[] {
   });
 }
 
-process.on('exit', () => {
+async function exit(code: number): Promise<never> {
+  isEnding = true;
   ring.kill();
-  rmSync(dirname(dirname(ringside)), { recursive: true, force: true });
-});
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+  await removeBuild();
+  process.exit(code);
+}
+
+process.on('exit', () => ring.kill());
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => void exit(1));
 process.on('uncaughtException', (error) => void fail([error.stack ?? String(error), ...round.broken]));
 ring.on('circumstance', (circumstance) => round.circumstances.add(circumstance));
 ring.on('fault', (text) => void fail([text, ...round.broken]));
@@ -164,7 +168,7 @@ for (const faults of schedule(new Dice(chosenSeed))) {
 }
 const leaks = summarize(elapsed());
 if (leaks.length > 0) await fail(leaks);
-if (isFailing) await new Promise(() => {});
+if (isEnding) await new Promise(() => {});
 await Promise.all(ring.members.map((member) => member.end('SIGKILL')));
 if (!keep) rmSync(folder, { recursive: true, force: true });
-process.exit(0);
+await exit(0);
