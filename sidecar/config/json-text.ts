@@ -7,7 +7,7 @@ import {
   type ParseError,
 } from 'jsonc-parser';
 import { parseJson } from './json.ts';
-import { lineAt, syntaxFault, type ParsedText, type SyntaxFault } from './parsed-text.ts';
+import { REPEATED_FIELD, lineAt, syntaxFault, type ParsedText, type SyntaxFault } from './parsed-text.ts';
 
 /** JSON as people write it, with comments and trailing commas. Each text in it is trimmed. */
 export function parseJsonText(text: string): ParsedText | SyntaxFault {
@@ -21,7 +21,7 @@ export function parseJsonText(text: string): ParsedText | SyntaxFault {
     }
     if (!tree) return { line: 1, cause: 'it is empty' };
     const repeat = repeatedName(tree);
-    if (repeat) return syntaxFault(text, repeat.offset, 'a field is given a second time');
+    if (repeat) return syntaxFault(text, repeat.offset, REPEATED_FIELD);
     return { value: trimmed(getNodeValue(tree)), lineOf: (path) => lineAt(text, offsetOf(tree, path)) };
   } catch {
     return { line: 1, cause: 'it is nested too deeply' };

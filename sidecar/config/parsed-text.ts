@@ -12,6 +12,8 @@ export interface SyntaxFault {
   cause: string;
 }
 
+export const REPEATED_FIELD = 'a field is given a second time';
+
 /** Causes that an editor does not show, or that no parser's own message would point to. */
 const HIDDEN_CAUSES: [{ test(line: string): boolean }, string][] = [
   [

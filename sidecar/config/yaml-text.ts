@@ -1,19 +1,29 @@
-import { isMap, isNode, isScalar, isSeq, parseAllDocuments, type Document } from 'yaml';
+import { isMap, isNode, isScalar, isSeq, parseAllDocuments, visit, type Document } from 'yaml';
 import { messageOf } from '../errors/user-error.ts';
 import { trimmed } from './json-text.ts';
-import { lineAt, syntaxFault, type ParsedText, type SyntaxFault } from './parsed-text.ts';
+import { REPEATED_FIELD, lineAt, syntaxFault, type ParsedText, type SyntaxFault } from './parsed-text.ts';
+
+const OPTIONS = {
+  merge: true,
+  // The library compares each key with every earlier one, which takes minutes for a file of the largest size.
+  uniqueKeys: false,
+  // A pretty error quotes the text, which may be a keyring given by mistake.
+  prettyErrors: false,
+  logLevel: 'error',
+} as const;
 
 /** The documents that hold more than comments. Each text in them is trimmed. */
 export function parseYamlText(text: string): ParsedText[] | SyntaxFault {
   // YAML forbids it, and the parser lets it by.
   if (text.includes('\0')) return syntaxFault(text, text.indexOf('\0'), 'it is not text');
   const parsed: ParsedText[] = [];
-  // A pretty error quotes the text, which may be a keyring given by mistake.
-  for (const document of parseAllDocuments(text, { merge: true, prettyErrors: false, logLevel: 'error' })) {
+  for (const document of parseAllDocuments(text, OPTIONS)) {
     const [error] = document.errors;
     if (error) return syntaxFault(text, error.pos[0], error.message);
     const lineOf = (path: readonly PropertyKey[]): number => lineAt(text, offsetIn(document, path));
     try {
+      const repeatAt = offsetOfRepeat(document);
+      if (repeatAt !== undefined) return syntaxFault(text, repeatAt, REPEATED_FIELD);
       const value = trimmed(document.toJS());
       if (value !== null) parsed.push({ value, lineOf });
     } catch (fault) {
@@ -22,6 +32,21 @@ export function parseYamlText(text: string): ParsedText[] | SyntaxFault {
     }
   }
   return parsed;
+}
+
+function offsetOfRepeat(document: Document): number | undefined {
+  let offset: number | undefined;
+  visit(document, {
+    Map(_, { items }) {
+      const names = new Set<unknown>();
+      for (const { key } of items) {
+        if (!isScalar(key)) continue;
+        if (names.has(key.value)) offset ??= key.range?.[0];
+        names.add(key.value);
+      }
+    },
+  });
+  return offset;
 }
 
 /** Where the field at `path` begins, or else the nearest one above it that is written out. */

@@ -140,7 +140,7 @@ describe('a config file', () => {
       `// Ours\n${JSON_TEXT.replace('"Cluster",', '"Cluster"')}`,
       'line 4 of FILE is not YAML or JSON: comma expected',
     ],
-    [`${YAML}  app: {}`, 'line 15 of FILE is not YAML or JSON: Map keys must be unique'],
+    [`${YAML}  app: {}`, 'line 15 of FILE is not YAML or JSON: a field is given a second time'],
     [`${YAML}---\nkind: Service`, 'several YAML documents, the second at line 16'],
     ['a: '.concat('['.repeat(20_000)), 'line 1 of FILE is not YAML or JSON'],
     ['app: &a {port: *a}', 'line 1 of FILE is not YAML or JSON: Converting circular'],
