@@ -54,17 +54,28 @@ describe.each(RELEASES)('what $version left', (release) => {
     expect(differences(release.read('registers.json'), plain(items))).toEqual([]);
   });
 
-  test.skipIf(!hasEtcd)('its keys in etcd are every register', async ({ signal }) => {
-    const etcd = await startEtcd();
-    onTestFinished(() => etcd.stop());
-    for (const pair of release.read('etcd.json'))
-      await call(etcd.endpoints[0], '/v3/kv/put', { method: 'POST', body: JSON.stringify(pair) });
-    const { items } = await new EtcdBackend(clusterId, etcd.endpoints).list('', undefined, 100, signal);
-    const registers = release
-      .read('registers.json')
-      .map(({ key, value, writeId }) => ({ key, value, writeId }));
-    expect(differences(registers, plain(items))).toEqual([]);
-  });
+  test.skipIf(!hasEtcd)(
+    'its keys in etcd are every register, and ours are laid out alike',
+    async ({ signal }) => {
+      const etcd = await startEtcd();
+      onTestFinished(() => etcd.stop());
+      for (const pair of release.read('etcd.json'))
+        await call(etcd.endpoints[0], '/v3/kv/put', { method: 'POST', body: JSON.stringify(pair) });
+      const ledger = new EtcdBackend(clusterId, etcd.endpoints);
+      const { items } = await ledger.list('', undefined, 100, signal);
+      const registers = release
+        .read('registers.json')
+        .map(({ key, value, writeId }) => ({ key, value, writeId }));
+      expect(differences(registers, plain(items))).toEqual([]);
+      if (!NEIGHBOURS.includes(release)) return;
+
+      for (const register of items)
+        expect((await ledger.put({ ...register, expected: register.version }, signal)).outcome).toBe('done');
+      const everything = JSON.stringify({ key: 'AA==', range_end: 'AA==' });
+      const { json } = await call(etcd.endpoints[0], '/v3/kv/range', { method: 'POST', body: everything });
+      expect(json.kvs).toMatchObject(release.read('etcd.json'));
+    },
+  );
 
   test.runIf(NEIGHBOURS.includes(release))('its greeting opens a link, and it could read ours', async () => {
     const { key, versions: _, ...inHex } = release.read('link.json');

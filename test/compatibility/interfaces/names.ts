@@ -6,6 +6,7 @@ import { CONDITIONS } from '../../../operator/cluster/status-schema.ts';
 import { memberOptions } from '../../../sidecar/config/settings.ts';
 import { DEFAULT_PORTS } from '../../../sidecar/config/address.ts';
 import { ERRORS } from '../../../sidecar/errors/catalogue.ts';
+import { clientDeclarations, factsOfClient } from './client.ts';
 import { operationsOf } from './documents.ts';
 
 const read = (path: string) => readFileSync(path, 'utf8');
@@ -82,7 +83,7 @@ function headers(): string[] {
 }
 
 function variables(): string[] {
-  const spelt = codeIn('cli').match(/RINGSIDE_[A-Z_]*[A-Z]/g);
+  const spelt = codeIn('cli', 'client').match(/RINGSIDE_[A-Z_]*[A-Z]/g);
   return [...memberOptions().map(({ variable }) => variable), ...spelt].map((name) => `variable ${name}`);
 }
 
@@ -113,6 +114,7 @@ export async function currentNames(): Promise<string[]> {
     ...Object.entries(DEFAULT_PORTS).map(([name, port]) => `port ${name} is ${port}`),
     ...factsOfMetrics(read('docs/reference/metrics.md')),
     ...kubernetesNames(),
+    ...factsOfClient(clientDeclarations()),
   ];
   return [...new Set(facts)].sort();
 }

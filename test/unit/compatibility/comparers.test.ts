@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { injectCommand } from '../../../cli/inject.ts';
 import { misreadings } from '../../compatibility/codecs/forms.ts';
 import { WIRE } from '../../compatibility/codecs/wire.ts';
+import { factsOfClient } from '../../compatibility/interfaces/client.ts';
 import { DOCUMENTS, asUsersSeeIt } from '../../compatibility/interfaces/documents.ts';
 import { factsOfCommand, factsOfMetrics, lostNames } from '../../compatibility/interfaces/names.ts';
 import { RELEASES } from '../../compatibility/releases.ts';
@@ -135,6 +136,41 @@ test.for([
   expect(lostNames(factsOfMetrics(page), factsOfMetrics(page.replace(from, to))).join('\n')).toMatch(
     expected,
   );
+});
+
+const CLIENT = `export { Client, type GetOptions, type Entry } from './client.ts';
+export interface GetOptions {
+    ttl?: number | string | undefined;
+}
+export interface Entry {
+    version: number;
+}
+export declare class Base<Value extends Entry> {
+    get(key: string, options?: GetOptions): Promise<Value>;
+}
+export declare class Client extends Base<Entry> {
+    #private;
+}
+`;
+
+test.for([
+  ['a new option', ['    ttl', '    new?: boolean;\n    ttl'], HARMLESS],
+  ['a wider option', ['| string', '| string | null'], HARMLESS],
+  ['a new optional parameter', ['GetOptions)', 'GetOptions, new?: (a: A, b: B) => void)'], HARMLESS],
+  ['a new field in a result', ['    version', '    new: string;\n    version'], HARMLESS],
+  ['a lost export', [', type Entry', ''], /exports Entry/],
+  ['a class that is only a type', ['{ Client', '{ type Client'], /Client at run time/],
+  ['a renamed method that it inherits', ['get(', 'read('], /Client.get/],
+  ['a new required parameter', ['options?', 'options'], /called with 1 argument/],
+  ['a new required option', ['    ttl', '    new: boolean;\n    ttl'], /requires nothing$/],
+  ['a narrower option', ['| string', ''], /ttl may be string$/],
+  ['a field that a result may lack', ['version:', 'version?:'], /always has version$/],
+])('the client with %s', ([, [from, to], expected]) => {
+  const [before, after] = [CLIENT, CLIENT.replace(from, to)].map((text) =>
+    factsOfClient({ index: text, all: text }),
+  );
+  expect(CLIENT).toContain(from);
+  expect(lostNames(before, after).join('\n')).toMatch(expected);
 });
 
 const unpacked = (change) => (bytes) => {
