@@ -19,17 +19,41 @@ test('generated files match the code; `npm run generate` mends them', async () =
     expect(readFileSync(path, 'utf8'), path).toBe(text);
 });
 
-test('every link between the docs leads to a file', () => {
-  const pages = ['README.md', ...readdirSync('docs', { recursive: true }).map((name) => join('docs', name))];
-  const targets = pages
-    .filter((path) => path.endsWith('.md'))
-    .flatMap((path) =>
-      [...readFileSync(path, 'utf8').matchAll(/\]\((?!http)([^)#]+)/g)].map(([, link]) =>
-        join(dirname(path), link),
-      ),
+const PAGES = [
+  'README.md',
+  'CONTRIBUTING.md',
+  ...readdirSync('docs', { recursive: true }).map((name) => join('docs', name)),
+].filter((path) => path.endsWith('.md'));
+
+const linksOf = (page) =>
+  Array.from(readFileSync(page, 'utf8').matchAll(/\]\((?!http)([^)#]*)#?([^)]*)\)/g), ([, file, anchor]) => ({
+    page,
+    file: file ? join(dirname(page), file) : page,
+    anchor,
+  }));
+
+/** As GitHub makes them from headings. */
+const anchorsOf = (page) =>
+  readFileSync(page, 'utf8')
+    .match(/(?<=^#+ ).+/gm)
+    .map((heading) =>
+      heading
+        .toLowerCase()
+        .replaceAll(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
     );
-  expect(targets.length).toBeGreaterThan(10);
-  expect(targets.filter((target) => !existsSync(target))).toEqual([]);
+
+test('every link between the docs leads to a file, and to a heading if it names one', () => {
+  const links = PAGES.flatMap(linksOf);
+  expect(links.filter(({ anchor }) => anchor).length).toBeGreaterThan(10);
+  expect(
+    links.filter(({ file, anchor }) => !existsSync(file) || (anchor && !anchorsOf(file).includes(anchor))),
+  ).toEqual([]);
+});
+
+test('the README leads to every page', () => {
+  const reached = ['README.md', ...linksOf('README.md').map(({ file }) => file)];
+  expect(PAGES.filter((page) => !reached.includes(page))).toEqual([]);
 });
 
 test('the linter refuses an import that points up the layers, and IO in a core', () => {
