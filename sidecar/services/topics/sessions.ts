@@ -13,8 +13,11 @@ import type { Feed } from './core/feed.ts';
 import type { Origin } from './core/origin.ts';
 import type { FrameListener, Request, Wire } from './core/protocol.ts';
 
-/** A follower that has taken nothing for this long is stuck, and nobody waits for it. */
-const STUCK_MS = 100;
+/**
+ * A follower that has taken nothing for this long is stuck, and nobody waits for it. A healthy one pauses too: a
+ * container at its CPU limit does so for the rest of each 100 ms.
+ */
+const STUCK_MS = 1000;
 
 /** Carries each session of the relay on one stream of a link. */
 export class Sessions {

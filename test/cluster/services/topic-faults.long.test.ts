@@ -180,7 +180,7 @@ test('a ring takes 10,000 topics and no more, and a NetworkTables client that ne
   expect(await b.metric(CUT_OFF)).toBe(1);
 });
 
-test('a burst of many times the log is paced to a member that reads, and arrives whole', async () => {
+test('a burst of many times the log is paced to a member that reads, through a short pause, and arrives whole', async () => {
   const cluster = await startWithLedger(2);
   const [from, to] = await Promise.all(cluster.members.map((member) => connectTables(member)));
   to.tell('subscribe', { subuid: 1, topics: ['burst'], options: { all: true } });
@@ -189,6 +189,11 @@ test('a burst of many times the log is paced to a member that reads, and arrives
   const numbers = Array.from({ length: 200_000 }, (_, index) => index);
   for (let at = 0; at < numbers.length; at += 500)
     from.send(...numbers.slice(at, at + 500).map((number) => [1, 1, 2, number]));
+  // As a CPU limit pauses a container.
+  const [, follower] = cluster.members;
+  follower.signal('SIGSTOP');
+  await sleep(300);
+  follower.signal('SIGCONT');
   await expect.poll(() => to.values.at(-1)?.[3]).toBe(numbers.at(-1));
   expect(to.values.length).toBe(numbers.length);
 });
