@@ -24,20 +24,24 @@ function pressCtrlC(command: Process) {
   return command.exited;
 }
 
-/** Runs each command to its end, but for those that end in `&`, which run until the test ends. */
+async function finish(line: string): Promise<Process> {
+  const command = type(line);
+  const code = await command.exited;
+  expect({ line, code, stderr: command.stderr }).toEqual({ line, code: 0, stderr: '' });
+  return command;
+}
+
+/** For a line that ends in `&`. It runs until the test ends. */
+async function listen(line: string): Promise<Process> {
+  const command = type(line.replace(/ &$/, ''));
+  onTestFinished(() => pressCtrlC(command));
+  await expect.poll(() => command.stdout).toContain('event: snapshot');
+  return command;
+}
+
 async function run(commands): Promise<Process[]> {
   const done = [];
-  for (const { line } of commands) {
-    const command = type(line.replace(/ &$/, ''));
-    if (line.endsWith(' &')) {
-      onTestFinished(() => pressCtrlC(command));
-      await expect.poll(() => command.stdout).toContain('event: snapshot');
-    } else {
-      const code = await command.exited;
-      expect({ line, code, stderr: command.stderr }).toEqual({ line, code: 0, stderr: '' });
-    }
-    done.push(command);
-  }
+  for (const { line } of commands) done.push(await (line.endsWith(' &') ? listen : finish)(line));
   return done;
 }
 
