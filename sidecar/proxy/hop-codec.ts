@@ -7,7 +7,7 @@ import * as z from 'zod';
 import { parseJson } from '../config/json.ts';
 import { isErrorCode } from '../errors/catalogue.ts';
 import { NO_BYTES } from '../transport/frames.ts';
-import { Reset } from '../transport/stream.ts';
+import { MAX_REASON_BYTES, Reset } from '../transport/stream.ts';
 import { FRAMINGS, NO_TRAILERS, type Failure, type RequestHead, type ResponseHead } from './hop.ts';
 
 const failureSchema = z.object({ code: z.string(), detail: z.string(), delivered: z.enum(['no', 'maybe']) });
@@ -34,7 +34,9 @@ export function decodeRequestHead(bytes: Buffer): RequestHead {
     .slice(0, lineEnd)
     .split(' ');
   const framing = FRAMINGS.find((known) => known === word);
-  if (lineEnd < 0 || !framing) throw new Error('a malformed request head');
+  const patienceMs = Number(patience);
+  if (lineEnd < 0 || !framing || !Number.isSafeInteger(patienceMs))
+    throw new Error('a malformed request head');
   return {
     key: key.includes('%') ? decodeURIComponent(key) : key,
     ring,
@@ -43,7 +45,7 @@ export function decodeRequestHead(bytes: Buffer): RequestHead {
     fields: text.slice(lineEnd + 1),
     framing,
     isCopy: copy === '1',
-    patienceMs: Number(patience),
+    patienceMs,
   };
 }
 
@@ -53,18 +55,16 @@ export function encodeResponseHead({ status, statusText, headers, length, isAlon
   return Buffer.from(text, 'latin1');
 }
 
+/** Throws if it is malformed. */
 export function decodeResponseHead(bytes: Buffer): ResponseHead {
   const headers = bytes.toString('latin1').split('\n');
   const first = headers.shift() ?? '';
   const statusText = headers.shift() ?? '';
   const length = first[6] === '-' ? undefined : Number.parseInt(first.slice(6), 10);
-  return {
-    status: Number(first.slice(0, 3)),
-    statusText,
-    headers,
-    length,
-    isAlone: first[4] === '1',
-  };
+  const status = Number(first.slice(0, 3));
+  const isSized = length === undefined || (length >= 0 && Number.isSafeInteger(length));
+  if (!Number.isInteger(status) || status < 100 || !isSized) throw new Error('a malformed response head');
+  return { status, statusText, headers, length, isAlone: first[4] === '1' };
 }
 
 export function encodeText(text: string): Buffer {
@@ -85,7 +85,10 @@ export function decodeTrailers(bytes: Buffer): readonly string[] {
 
 /** A failure travels as the reason of a stream's reset, which is short. */
 export function encodeFailure({ code, detail, delivered }: Failure): string {
-  return JSON.stringify({ code, delivered, detail: detail.slice(0, 400) });
+  for (let length = 400; ; length >>= 1) {
+    const reason = JSON.stringify({ code, delivered, detail: detail.slice(0, length) });
+    if (Buffer.byteLength(reason) <= MAX_REASON_BYTES) return reason;
+  }
 }
 
 /** `owner` is the name of the member at the link's other end. */
