@@ -17,7 +17,12 @@ export function call(
 ): Stream | undefined {
   const stream = link.open(topic, NO_BYTES, {});
   if (!stream) return undefined;
-  stream.listener = collect(stream, onReply, onReset);
+  const onWhole = (reply: Buffer): void => {
+    // A reply may overtake a large request, and the stream would then live to be reset as well.
+    stream.reset();
+    onReply(reply);
+  };
+  stream.listener = collect(stream, onWhole, onReset);
   sendWhole(stream, request);
   return stream;
 }

@@ -1,6 +1,7 @@
 /** An exception that escaped a socket's handler would fail the run as an unhandled error. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { call } from '../../../sidecar/transport/calls.ts';
 import { Frame, ProtocolError } from '../../../sidecar/transport/frames.ts';
 import { STREAM_WINDOW_BYTES } from '../../../sidecar/transport/stream.ts';
 import { Topic } from '../../../sidecar/transport/topics.ts';
@@ -44,6 +45,18 @@ test.each([
   await raw.closed;
   expect([...b.links.all]).toEqual([back]);
   expect(await roundTrip(link)).toBe('ping');
+});
+
+test('a call that is answered before it has all been sent does not fail as well', async () => {
+  const { b } = await startPair();
+  const { channel, link } = await linkRaw(b);
+  const outcomes = [];
+  const note = (outcome) => outcomes.push(String(outcome));
+  call(link, Topic.store, Buffer.alloc(2 * STREAM_WINDOW_BYTES), note, note);
+  channel.send(Frame.end, 2, Buffer.from('a reply'));
+  channel.end();
+  await eventually(() => expect(b.closed).toHaveLength(1));
+  expect(outcomes).toEqual(['a reply']);
 });
 
 test('a message that makes its handler throw closes that link with the error', async () => {
