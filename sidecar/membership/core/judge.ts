@@ -18,6 +18,9 @@ const REMINDERS = 3;
 /** A member that has heard from nobody for this many probe intervals is itself cut off. */
 const LONELY_PROBES = 4;
 
+/** No member counts this far. To refute a later one would soon take a number that no peer can decode. */
+const LAST_REFUTED_INCARNATION = 2 ** 52;
+
 export interface JudgeListener {
   onChanged(member: Member, previous: Member | undefined): void;
   /** Others doubt this member, and this one should probe it to see for itself. */
@@ -52,7 +55,7 @@ export class Judge {
   /** Answers `sender`'s record of this member. Returns whether that record was a charge. */
   defend(record: Member, sender: string): boolean {
     const context = this.#context;
-    if (record.state === 'alive') return false;
+    if (record.state === 'alive' || record.incarnation > LAST_REFUTED_INCARNATION) return false;
     // Even if already refuted: a member that wakes reads of its suspicion first, and then of its death.
     if (record.state === 'dead' && record.incarnation > this.#lastDeadIncarnation) {
       this.#lastDeadIncarnation = record.incarnation;

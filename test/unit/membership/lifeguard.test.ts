@@ -101,6 +101,13 @@ describe('a suspicion', () => {
     expect(driver.stateOf(5)).toBe('suspect');
   });
 
+  test('at the last incarnation that can be sent is not refuted with one that cannot', () => {
+    const driver = new Driver(3);
+    driver.hear(1, { member: peer(0, { state: 'suspect', incarnation: Number.MAX_SAFE_INTEGER }) });
+    driver.step('update', { serving: false });
+    expect(driver.swim.table.self.incarnation).toBe(1);
+  });
+
   test('is decided by an alarm that rings a hair early', () => {
     const driver = new Driver(10);
     driver.hear(1, accusation(5, 2));
