@@ -7,6 +7,8 @@ export class OtherInstanceError extends Error {}
 /** Whether a failed dial shows that `instance` is gone. Timeouts and TLS failures show nothing. */
 export function showsCrash(error: unknown, instance: string): boolean {
   if (error instanceof LinkRefusedError) return error.peer !== undefined && error.peer.instance !== instance;
+  // Node tries each address of a name, and gives the whole failure the code of the first.
+  if (error instanceof AggregateError) return error.errors.every((each) => showsCrash(each, instance));
   return error instanceof OtherInstanceError || codeOf(error) === 'ECONNREFUSED';
 }
 
