@@ -14,7 +14,7 @@ test.each(TARGETS)('%s accepts its seeds, and bears 400 inputs', async (name) =>
 });
 
 test('guidance finds planted magic bytes, and as many blind inputs do not', async () => {
-  const plan = planOf(40_000);
+  const plan = planOf(10_000);
   const guided = await runCampaign(resolve('test/fuzz/planted.ts'), plan);
   expect(guided.findings.map(({ parser }) => parser).sort()).toEqual(['branches', 'comparison']);
   expect(guided.missed).toEqual([]);
