@@ -20,8 +20,6 @@ import type { Routes } from './routes.ts';
 
 /** Without `Ringside-Timeout`: the wait for a response's head, from the last byte of the request. */
 export const DEFAULT_TIMEOUT_MS = 60_000;
-const FIRST_BACKOFF_MS = 4;
-export const MAX_BACKOFF_MS = 200;
 /** Gossip usually explains a refusal before this many attempts have been made. */
 const RECONCILE_AFTER_ATTEMPTS = 4;
 /** A further attempt with less time than this could only turn `delivered: no` into `maybe`. */
@@ -55,7 +53,6 @@ export class Exchange implements Downstream {
   readonly #timeoutMs: number | undefined;
   readonly #startedAtMs = performance.now();
   readonly #deadline: NodeJS.Timeout;
-  #backoff: NodeJS.Timeout | undefined;
   #upstream: Upstream | undefined;
   #reply: Reply | undefined;
   #owner = '';
@@ -182,8 +179,7 @@ export class Exchange implements Downstream {
     this.#mayHaveReachedApp ||= failure.delivered === 'maybe';
     if (!mayRepeat) return this.#fail(new Problem(failure.code, failure.detail));
     this.#context.onRerouted();
-    const backoffMs = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** this.#attempts++);
-    this.#backoff = setTimeout(() => this.#routeAgain(), backoffMs * (0.5 + Math.random() / 2));
+    this.#context.routes.backoffs.wait(this.#attempts++, () => this.#routeAgain());
   }
 
   #routeAgain(): void {
@@ -211,7 +207,6 @@ export class Exchange implements Downstream {
     if (this.#stage === 'routing') {
       this.#context.onOutcome(outcome, performance.now() - this.#startedAtMs);
       clearTimeout(this.#deadline);
-      clearTimeout(this.#backoff);
     }
     if (this.#stage === 'streaming') this.#context.streams.delete(this);
     this.#stage = stage;

@@ -2,6 +2,7 @@ import type { Member } from '../membership/core/member.ts';
 import type { Membership } from '../membership/membership.ts';
 import { explainDialError } from '../transport/dial-errors.ts';
 import type { Links } from '../transport/links.ts';
+import { Backoffs } from './backoffs.ts';
 import type { Deliveries } from './deliveries.ts';
 import type { Downstream, Failure, RequestHead, Upstream } from './hop.ts';
 import { sendOverLink } from './link-hop.ts';
@@ -10,6 +11,7 @@ const RECONCILE_SPACING_MS = 100;
 
 /** The way from this member to the app of any member. */
 export class Routes {
+  readonly backoffs = new Backoffs();
   readonly #membership: Membership;
   readonly #links: Links;
   readonly #deliveries: Deliveries;
