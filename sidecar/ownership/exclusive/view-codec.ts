@@ -8,7 +8,7 @@ import { MAX_LEASE_MS } from '../core/exclusive/protocol.ts';
 import { MAX_SEATS, type View } from '../core/exclusive/view.ts';
 import { addressSchema, instanceSchema } from '../wire-fields.ts';
 
-export const VIEW_FORMAT = 1;
+const VIEW_FORMAT = 1;
 
 const formatSchema = z.object({ format: z.int().positive() });
 
@@ -21,7 +21,8 @@ const seatSchema = z.object({
   serving: z.boolean(),
   damped: z.boolean(),
   zone: z.string().nullable(),
-  weight: z.number().positive(),
+  // As in gossip. Weights whose sum overflowed would leave every partition without a bidder.
+  weight: z.number().positive().max(1e6),
   maxLoad: z.number().min(1),
   challenge: z.object({ id: z.int(), isFinal: z.boolean() }).nullable(),
 });

@@ -15,6 +15,7 @@ import { Problem } from '../../../sidecar/errors/problem.ts';
 import { UserError } from '../../../sidecar/errors/user-error.ts';
 import { entryOf } from '../../../sidecar/ownership/core/exclusive/view.ts';
 import { decodeView, encodeView } from '../../../sidecar/ownership/exclusive/view-codec.ts';
+import { Ring } from '../../../sidecar/placement/ring.ts';
 import * as blobs from '../../../sidecar/services/blobs/manifest.ts';
 import { decodeLock, encodeLock } from '../../../sidecar/services/locks/core/state.ts';
 import { decodeRecord, encodeRecord } from '../../../sidecar/services/records/core/record.ts';
@@ -118,9 +119,12 @@ export const parsers: Target['parsers'] = {
     (head) => writeHead(head).subarray(0, -4),
     [{ memo }, {}],
   ),
-  view: roundTrip((bytes) => unless(Error, () => decodeView(bytes)), encodeView, [
-    { id: 3, epoch: 7, seats: [seat] },
-  ]),
+  view: roundTrip(
+    (bytes) => unless(Error, () => decodeView(bytes)),
+    encodeView,
+    [{ id: 3, epoch: 7, seats: [seat, { ...seat, name: 'app-1', weight: 1e6 }] }],
+    ({ seats }) => new Ring('default', seats, PARTITIONS).table,
+  ),
   lock: roundTrip((bytes) => unless(Problem, () => decodeLock(register(bytes))), encodeLock, [
     { holders: [{ ...lockEntry, fence: 0 }], waiters: [{ ...lockEntry, instance: INSTANCE }] },
   ]),
