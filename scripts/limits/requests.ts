@@ -1,6 +1,7 @@
+import { BODY_TIMEOUT_MS, MAX_HELD_BYTES, SMALL_BODY_BYTES } from '../../sidecar/api/body-reader.ts';
 import { MAX_UNREAD_BYTES } from '../../sidecar/api/event-stream.ts';
+import { MAX_JSON_BYTES, MAX_JSON_DEPTH, MAX_JSON_VALUES } from '../../sidecar/api/json-body.ts';
 import { MAX_ACK_LENGTH, MAX_OWNERSHIP_READERS } from '../../sidecar/api/ownership-routes.ts';
-import { MAX_JSON_BYTES } from '../../sidecar/api/server.ts';
 import { CLOSE_GRACE_MS } from '../../sidecar/ownership/core/protocol.ts';
 import { MAX_PARTITIONS_PER_EVENT } from '../../sidecar/ownership/core/releases.ts';
 import { MAX_SAVERS } from '../../sidecar/ownership/savers.ts';
@@ -8,7 +9,7 @@ import { CONNECT_TIMEOUT_MS } from '../../sidecar/proxy/app/connection.ts';
 import { MAX_INTERIM_RESPONSES } from '../../sidecar/proxy/app/response-parser.ts';
 import { MAX_DELIVERIES } from '../../sidecar/proxy/deliveries.ts';
 import { DEFAULT_TIMEOUT_MS } from '../../sidecar/proxy/exchange.ts';
-import { MAX_ANSWER_BYTES } from '../../sidecar/proxy/fanout/copy.ts';
+import { MAX_ALL_FANOUT_BYTES, MAX_ANSWER_BYTES } from '../../sidecar/proxy/fanout/copy.ts';
 import { MAX_FANOUT_BODY_BYTES } from '../../sidecar/proxy/fanout/fanout.ts';
 import { MAX_COUNT } from '../../sidecar/proxy/fanout/plan.ts';
 import { MAX_HEAD_BYTES } from '../../sidecar/proxy/hop.ts';
@@ -43,6 +44,14 @@ export const requests: Section = {
     key: ['A key, or the name of a lock or a topic', bytes(MAX_KEY_BYTES), error('invalid_key')],
     head: ["A request's line and headers", bytes(MAX_HEAD_BYTES), TOO_LARGE],
     json: ['A JSON body', bytes(MAX_JSON_BYTES), TOO_LARGE],
+    jsonValues: ['The values in it', count(MAX_JSON_VALUES), TOO_LARGE],
+    jsonDepth: ['Its depth', count(MAX_JSON_DEPTH), TOO_LARGE],
+    heldBytes: [
+      `The bodies of over ${bytes(SMALL_BODY_BYTES)} of all unanswered calls, blobs apart`,
+      bytes(MAX_HELD_BYTES),
+      OVERLOADED,
+    ],
+    bodyTime: ['The time to send such a body', time(BODY_TIMEOUT_MS), error('timeout')],
     contentType: ['A content type that is stored', `${MAX_CONTENT_TYPE_LENGTH} characters`, INVALID],
     timeout: ['`Ringside-Timeout`', time(MAX_TIMEOUT_MS), INVALID],
     callTime: [
@@ -109,6 +118,11 @@ export const routing: Section = {
     ],
     fanoutCount: ['The number in `Ringside-Fanout`', count(MAX_COUNT), INVALID],
     fanouts: ['Fan-outs at once', count(MAX_FANOUTS), OVERLOADED],
+    fanoutBytes: [
+      'Their bodies and answers',
+      bytes(MAX_ALL_FANOUT_BYTES),
+      `${OVERLOADED}; for an answer, in its item`,
+    ],
     hotKeys: ['`limit` of `/v1/hot-keys`', count(SKETCH_SIZE), INVALID],
   },
 };

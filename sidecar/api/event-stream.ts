@@ -21,8 +21,13 @@ export class EventStream {
    * last `id` back as `Last-Event-ID`, unless an empty one has cleared it.
    */
   send(event: string, data: object, id?: number | ''): void {
-    const idLine = id === undefined ? '' : `id: ${id}\n`;
-    this.#write(`event: ${event}\ndata: ${JSON.stringify(data)}\n${idLine}\n`);
+    this.#write(formatEvent(event, data, id));
+  }
+
+  /** The streams share one copy of the event, which counts when it is large and they are behind. */
+  static sendToAll(streams: Iterable<EventStream>, event: string, data: object): void {
+    const bytes = Buffer.from(formatEvent(event, data));
+    for (const stream of streams) stream.#write(bytes);
   }
 
   /** For a sender that can wait for its reader. It rejects when `signal` aborts. */
@@ -34,9 +39,14 @@ export class EventStream {
     this.#response.end();
   }
 
-  #write(text: string): void {
+  #write(text: string | Buffer): void {
     if (this.#response.writableEnded) return;
     if (this.#response.writableLength > MAX_UNREAD_BYTES) this.#response.destroy();
     else this.#response.write(text);
   }
+}
+
+function formatEvent(event: string, data: object, id?: number | ''): string {
+  const idLine = id === undefined ? '' : `id: ${id}\n`;
+  return `event: ${event}\ndata: ${JSON.stringify(data)}\n${idLine}\n`;
 }

@@ -9,19 +9,18 @@ import {
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import * as z from 'zod';
 import { explainIssues } from '../config/explain.ts';
-import { decodeText } from '../config/text-file.ts';
 import { Problem } from '../errors/problem.ts';
 import { quote } from '../errors/quote.ts';
 import { codeOf, messageOf } from '../errors/user-error.ts';
 import { MAX_HEAD_BYTES } from '../proxy/hop.ts';
+import { isStillSending, respondAndLinger, responseOn } from '../proxy/respond.ts';
 import { readTimeoutMs } from '../proxy/route.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Api, Routes } from './api.ts';
+import { BodyReader } from './body-reader.ts';
+import { MAX_JSON_BYTES, parseJsonBody } from './json-body.ts';
 import { pageRoute } from './ring-page/route.ts';
 import { KEYED_PATH, explainUnknownRoutes } from './unknown-route.ts';
-
-/** Room for 10,000 keys of the greatest length. */
-export const MAX_JSON_BYTES = 16 * 1024 * 1024;
 
 const NO_FIELDS = z.strictObject({}, { error: 'none' });
 
@@ -33,8 +32,9 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
     const problem = problemOf(error, request);
     if (problem.code === 'internal') log.error({ err: error }, 'the API failed');
     // A write that may have had an effect says so itself, with `Problem.inDoubt`.
-    const hadNoEffect = isWrite(request) && problem.code !== 'internal';
-    const { status, headers, body } = problem.toResponse(hadNoEffect ? 'no' : undefined);
+    const delivered = isWrite(request) && problem.code !== 'internal' ? 'no' : undefined;
+    if (isStillSending(request.raw)) return respondAndLinger(reply.hijack().raw, problem, delivered);
+    const { status, headers, body } = problem.toResponse(delivered);
     // As bytes, or fastify would add a charset to the content type.
     void reply.code(status).headers(headers).send(Buffer.from(body));
   };
@@ -52,9 +52,13 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
     done();
   });
   api.removeAllContentTypeParsers();
-  api.addContentTypeParser('*', { parseAs: 'buffer' }, async (request: FastifyRequest, body: Buffer) =>
-    request.routeOptions.config.hasRawBody ? body : parseJson(body),
-  );
+  const bodies = new BodyReader();
+  api.addContentTypeParser('*', async ({ raw, routeOptions }: FastifyRequest) => {
+    const response = responseOn(raw.socket);
+    if (!response) throw new Problem('invalid_request', 'The connection has closed.');
+    const body = await bodies.read(response, routeOptions.bodyLimit);
+    return routeOptions.config.hasRawBody ? body : parseJsonBody(body);
+  });
 
   for (const addRoutes of [...parts, documentRoute(parts), pageRoute]) addRoutes(api);
   await api.ready();
@@ -115,18 +119,6 @@ function refuseUndeclaredFields(route: RouteOptions): void {
   route.schema = { querystring: NO_FIELDS, ...(takesJson && { body: NO_FIELDS }), ...route.schema };
 }
 
-function parseJson(body: Buffer): unknown {
-  let text = '';
-  try {
-    text = decodeText(body, true);
-    return text.trim() === '' ? {} : JSON.parse(text);
-  } catch (error) {
-    const isMangled = /^\s*('|\{\s*[\w'])/.test(text);
-    const hint = isMangled ? ' JSON needs double quotes, which a shell may have removed.' : '';
-    throw new Problem('invalid_request', `The body is not JSON: ${messageOf(error)}.${hint}`);
-  }
-}
-
 function isWrite({ method, url }: FastifyRequest): boolean {
   return (
     ['PUT', 'PATCH', 'DELETE'].includes(method) ||
@@ -137,10 +129,7 @@ function isWrite({ method, url }: FastifyRequest): boolean {
 function problemOf(error: unknown, request: FastifyRequest): Problem {
   const { url } = request;
   if (error instanceof Problem) return error;
-  const code = codeOf(error);
-  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE')
-    return new Problem('too_large', `The body is over ${request.routeOptions.bodyLimit} bytes.`);
-  if (code === 'FST_ERR_BAD_URL') {
+  if (codeOf(error) === 'FST_ERR_BAD_URL') {
     const detail = `The path ${quote(url)} has a bad % escape, or is not UTF-8. Write % as %25.`;
     return new Problem(KEYED_PATH.test(url) ? 'invalid_key' : 'invalid_request', detail);
   }

@@ -15,7 +15,7 @@ import { listen } from '../transport/listen.ts';
 import { EscapedConnection } from './escaped-connection.ts';
 import { MAX_HEAD_BYTES } from './hop.ts';
 import { Request, checkRequest } from './incoming.ts';
-import { closeWithProblem, respondWithProblem } from './respond.ts';
+import { closeWithProblem, respondWithProblem, responseOn } from './respond.ts';
 
 export const HEAD_TIMEOUT_MS = 60_000;
 /** Above the idle timeout of common clients, so that they close first and lose no request to the race. */
@@ -155,11 +155,6 @@ export class HttpPort {
     socket.on('drain', () => response.emit('drain')).on('end', () => socket.destroy());
     this.#onRequest(request, response);
   }
-}
-
-/** The response that is being written to a socket. Node has no public name for it. */
-function responseOn(socket: Duplex): ServerResponse | undefined {
-  return (socket as { _httpMessage?: ServerResponse | null })._httpMessage ?? undefined;
 }
 
 function onMalformed(error: Error, socket: Duplex): void {

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { STREAM_WINDOW_BYTES } from '../transport/stream.ts';
 import { requestTrailers } from './headers.ts';
 import type { Upstream } from './hop.ts';
+import { Pile } from './pile.ts';
 
 /** More than a hop takes before its app has begun to read, so a refused request can always be sent again. */
 export const MAX_REPLAY_BYTES = 2 * STREAM_WINDOW_BYTES;
@@ -10,8 +11,7 @@ export const MAX_REPLAY_BYTES = 2 * STREAM_WINDOW_BYTES;
 export class RequestBody {
   readonly #request: IncomingMessage;
   #upstream: Upstream | undefined;
-  #kept: Buffer[] | undefined = [];
-  #keptBytes = 0;
+  #kept: Pile | undefined = new Pile();
   /** Set when the body has ended. */
   #trailers: string | undefined;
   #isDiscarding = false;
@@ -22,9 +22,8 @@ export class RequestBody {
     request.on('data', (chunk: Buffer) => {
       if (this.#isDiscarding) return;
       onProgress();
-      this.#keptBytes += chunk.length;
-      if (this.#keptBytes > MAX_REPLAY_BYTES) this.#kept = undefined;
       this.#kept?.push(chunk);
+      if (this.#kept && this.#kept.bytes > MAX_REPLAY_BYTES) this.#kept = undefined;
       if (!this.#upstream?.write(chunk) && !this.#isDiscarding) request.pause();
     });
     request.on('end', () => {
@@ -41,7 +40,7 @@ export class RequestBody {
   attach(upstream: Upstream): void {
     this.#upstream = upstream;
     let hasRoom = true;
-    for (const chunk of this.#kept ?? []) hasRoom = upstream.write(chunk);
+    for (const chunk of this.#kept?.chunks ?? []) hasRoom = upstream.write(chunk);
     if (this.#trailers !== undefined) upstream.end(this.#trailers);
     else if (hasRoom) this.resume();
   }

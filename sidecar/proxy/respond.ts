@@ -1,11 +1,39 @@
 import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
-import type { Duplex } from 'node:stream';
+import { finished, type Duplex } from 'node:stream';
 import type { Delivered, Problem } from '../errors/problem.ts';
+
+/** How long the rest of a refused body is read for nobody. */
+const LINGER_MS = 5000;
 
 export function respondWithProblem(response: ServerResponse, problem: Problem, delivered?: Delivered): void {
   const { status, headers, body } = problem.toResponse(delivered);
   // Named, since a head that could not be written leaves its reason phrase behind.
   response.writeHead(status, STATUS_CODES[status], headers).end(body);
+}
+
+export function isStillSending({ complete, destroyed, headers }: IncomingMessage): boolean {
+  const hasBody = headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
+  return hasBody && !complete && !destroyed;
+}
+
+/**
+ * Answers at once, and keeps the connection while the rest of the body comes. Closing on unread bytes
+ * resets it, and many clients read their answer only when they have written everything.
+ */
+export function respondAndLinger(response: ServerResponse, problem: Problem, delivered?: Delivered): void {
+  const { req: request } = response;
+  const { status, headers, body } = problem.toResponse(delivered);
+  response.writeHead(status, STATUS_CODES[status], headers).write(body);
+  const timer = setTimeout(() => response.end().req.destroy(), LINGER_MS).unref();
+  finished(request.resume(), () => {
+    clearTimeout(timer);
+    response.end();
+  });
+}
+
+/** The response that is being written to a socket. Node has no public name for it. */
+export function responseOn(socket: Duplex): ServerResponse | undefined {
+  return (socket as { _httpMessage?: ServerResponse | null })._httpMessage ?? undefined;
 }
 
 /** For a body that the sidecar itself will read. Otherwise it is for the app to say 100. */

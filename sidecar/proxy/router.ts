@@ -5,8 +5,10 @@ import type { Placement } from '../placement/placement.ts';
 import type { Counter, Histogram, Metrics, Tally } from '../telemetry/metrics.ts';
 import type { Links } from '../transport/links.ts';
 import { Topic } from '../transport/topics.ts';
+import { ByteBudget } from './byte-budget.ts';
 import type { Deliveries } from './deliveries.ts';
 import { DEFAULT_TIMEOUT_MS, Exchange, type ExchangeContext } from './exchange.ts';
+import { MAX_ALL_FANOUT_BYTES } from './fanout/copy.ts';
 import { Fanout } from './fanout/fanout.ts';
 import { planFanout } from './fanout/plan.ts';
 import type { RequestHead } from './hop.ts';
@@ -18,7 +20,6 @@ import { Routes } from './routes.ts';
 
 /** Requests and streams together. */
 export const MAX_EXCHANGES = 32_768;
-/** Each may hold a whole body and its answers. */
 export const MAX_FANOUTS = 1024;
 
 export interface RouterOptions {
@@ -42,6 +43,7 @@ export class Router implements ExchangeContext {
   readonly #outcomes: Tally;
   readonly #durations: Histogram;
   readonly #reroutes: Counter;
+  readonly #fanoutBytes = new ByteBudget(MAX_ALL_FANOUT_BYTES);
   /** When a routed request last had its outcome. */
   lastAtMs = -Infinity;
   #inFlight = 0;
@@ -136,7 +138,7 @@ export class Router implements ExchangeContext {
     const plan = planFanout(request, head, this.placement, this.#membership.members);
     if (this.#fanouts >= MAX_FANOUTS)
       throw new Problem('overloaded', `This member has ${MAX_FANOUTS} fan-outs in flight.`);
-    const fanout = new Fanout(this.routes, plan, head, response);
+    const fanout = new Fanout(this.routes, plan, head, response, this.#fanoutBytes.shareUntil(response));
     const startedAtMs = performance.now();
     this.#fanouts++;
     this.#track(fanout, response);

@@ -1,5 +1,6 @@
 import { Problem, type ProblemBody } from '../../errors/problem.ts';
 import type { Member } from '../../membership/core/member.ts';
+import type { Share } from '../byte-budget.ts';
 import { pairsOf } from '../headers.ts';
 import {
   isInterim,
@@ -9,10 +10,14 @@ import {
   type ResponseHead,
   type Upstream,
 } from '../hop.ts';
+import { Pile } from '../pile.ts';
 import type { Routes } from '../routes.ts';
 
 /** The bodies of all the answers to one fan-out. */
 export const MAX_ANSWER_BYTES = 16 * 1024 * 1024;
+/** The bodies and answers of all of a member's fan-outs. */
+export const MAX_ALL_FANOUT_BYTES = 64 * 1024 * 1024;
+export const NO_ROOM = `The bodies and answers of this member's fan-outs fill its limit of ${MAX_ALL_FANOUT_BYTES} bytes.`;
 
 export type CopyResult =
   | { member: string; status: number; headers: Record<string, string | string[]>; bodyBase64: string }
@@ -25,6 +30,7 @@ export interface Original {
   trailers: string;
   /** How many more bytes of answers may be kept. */
   roomBytes: number;
+  share: Share;
 }
 
 /** One member's copy of a fan-out. It is sent once, and its answer is read whole. */
@@ -32,7 +38,7 @@ export class Copy implements Downstream {
   readonly result: Promise<CopyResult>;
   readonly #member: Member;
   readonly #original: Original;
-  readonly #chunks: Buffer[] = [];
+  readonly #answer = new Pile();
   #resolve: ((result: CopyResult) => void) | undefined;
   #upstream: Upstream | undefined;
   #head: ResponseHead | undefined;
@@ -67,8 +73,12 @@ export class Copy implements Downstream {
   }
 
   onData(chunk: Buffer): boolean {
+    if (!this.#original.share.take(chunk.length)) {
+      this.giveUp('overloaded', NO_ROOM);
+      return true;
+    }
     this.#original.roomBytes -= chunk.length;
-    this.#chunks.push(chunk);
+    this.#answer.push(chunk);
     if (this.#original.roomBytes < 0)
       this.giveUp('too_large', `The answers together are over ${MAX_ANSWER_BYTES} bytes.`);
     return true;
@@ -76,13 +86,14 @@ export class Copy implements Downstream {
 
   onEnd(): void {
     const { status = 0, headers = [] } = this.#head ?? {};
-    const bodyBase64 = Buffer.concat(this.#chunks).toString('base64');
+    const bodyBase64 = this.#answer.whole().toString('base64');
     this.#finish({ member: this.#member.name, status, headers: byName(headers), bodyBase64 });
   }
 
   onFailure({ code, detail, delivered }: Failure): void {
     // What it held is free for the others.
-    for (const chunk of this.#chunks) this.#original.roomBytes += chunk.length;
+    this.#original.roomBytes += this.#answer.bytes;
+    this.#original.share.giveBack(this.#answer.bytes);
     this.#finish({ member: this.#member.name, error: new Problem(code, detail).toBody(delivered) });
   }
 
@@ -92,7 +103,7 @@ export class Copy implements Downstream {
     this.#upstream?.abort();
     this.#resolve?.(result);
     this.#resolve = undefined;
-    this.#chunks.length = 0;
+    this.#answer.clear();
   }
 }
 

@@ -1,10 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Problem } from '../../errors/problem.ts';
+import type { Share } from '../byte-budget.ts';
 import { requestTrailers } from '../headers.ts';
 import type { RequestHead } from '../hop.ts';
-import { meetExpectation, respondWithProblem } from '../respond.ts';
+import { Pile } from '../pile.ts';
+import { isStillSending, meetExpectation, respondAndLinger, respondWithProblem } from '../respond.ts';
 import type { Routes } from '../routes.ts';
-import { Copy, MAX_ANSWER_BYTES, type CopyResult, type Original } from './copy.ts';
+import { Copy, MAX_ANSWER_BYTES, NO_ROOM, type CopyResult, type Original } from './copy.ts';
 import type { FanoutPlan } from './plan.ts';
 
 export const MAX_FANOUT_BODY_BYTES = 4 * 1024 * 1024;
@@ -17,15 +19,17 @@ export class Fanout {
   readonly #plan: FanoutPlan;
   readonly #head: RequestHead;
   readonly #response: ServerResponse;
+  readonly #share: Share;
   #copies: Copy[] = [];
   #isOver = false;
   #failRead: ((problem: Problem) => void) | undefined;
 
-  constructor(routes: Routes, plan: FanoutPlan, head: RequestHead, response: ServerResponse) {
+  constructor(routes: Routes, plan: FanoutPlan, head: RequestHead, response: ServerResponse, share: Share) {
     this.#routes = routes;
     this.#plan = plan;
     this.#head = { ...head, isCopy: true };
     this.#response = response;
+    this.#share = share;
   }
 
   /** Resolves to `answered`, `aborted` or an error's code. */
@@ -42,7 +46,7 @@ export class Fanout {
     clearTimeout(deadline);
     if (response.req.socket.destroyed) return 'aborted';
     if (outcome instanceof Problem) {
-      respondWithProblem(response, outcome, 'no');
+      (isStillSending(response.req) ? respondAndLinger : respondWithProblem)(response, outcome, 'no');
       return outcome.code;
     }
     const { quorum = 0 } = this.#plan;
@@ -72,23 +76,30 @@ export class Fanout {
   }
 
   #read(request: IncomingMessage): Promise<Original> {
+    const share = this.#share;
     return new Promise((resolve, reject) => {
-      const tooLarge = (): void =>
-        reject(new Problem('too_large', `The body of a fan-out is over ${MAX_FANOUT_BODY_BYTES} bytes.`));
-      if (Number(request.headers['content-length']) > MAX_FANOUT_BODY_BYTES) return tooLarge();
-      this.#failRead = reject;
-      meetExpectation(request, this.#response);
-      const chunks: Buffer[] = [];
-      let bytes = 0;
-      request.on('data', (chunk: Buffer) => {
-        bytes += chunk.length;
-        if (bytes <= MAX_FANOUT_BODY_BYTES) chunks.push(chunk);
-        else if (bytes - chunk.length <= MAX_FANOUT_BODY_BYTES) tooLarge();
-      });
-      request.on('end', () => {
+      const pile = new Pile();
+      const refuse = (problem: Problem): void => {
+        request.off('data', onData).off('end', onEnd);
+        share.giveBack();
+        pile.clear();
+        reject(problem);
+      };
+      const onData = (chunk: Buffer): void => {
+        if (pile.bytes + chunk.length > MAX_FANOUT_BODY_BYTES) refuse(tooLarge());
+        else if (share.take(chunk.length)) pile.push(chunk);
+        else refuse(new Problem('overloaded', NO_ROOM));
+      };
+      const onEnd = (): void => {
+        this.#failRead = undefined;
         const trailers = requestTrailers(request.rawTrailers);
-        resolve({ head: this.#head, body: Buffer.concat(chunks), trailers, roomBytes: MAX_ANSWER_BYTES });
-      });
+        resolve({ head: this.#head, body: pile.whole(), trailers, roomBytes: MAX_ANSWER_BYTES, share });
+        pile.clear();
+      };
+      if (Number(request.headers['content-length']) > MAX_FANOUT_BODY_BYTES) return refuse(tooLarge());
+      this.#failRead = refuse;
+      meetExpectation(request, this.#response);
+      request.on('data', onData).on('end', onEnd);
     });
   }
 
@@ -110,6 +121,10 @@ export class Fanout {
     );
     return Promise.all(copies.slice(0, sent).map((copy) => copy.result));
   }
+}
+
+function tooLarge(): Problem {
+  return new Problem('too_large', `The body of a fan-out is over ${MAX_FANOUT_BODY_BYTES} bytes.`);
 }
 
 function isAnswer(result: CopyResult): boolean {

@@ -5,9 +5,6 @@ import { Problem } from '../../errors/problem.ts';
 import type { Bytes } from '../../store/core/bytes.ts';
 import { CHUNK_BYTES, MAX_BLOB_BYTES, STALL_MS } from './limits.ts';
 
-/** Closing on unread bytes resets the connection, and the caller may then never see its answer. */
-const LINGER_MS = 1000;
-
 /** Every chunk but the last is full. An empty body has none. Throws a Problem, which may be the signal's. */
 export async function* chunksOf(request: IncomingMessage, signal: AbortSignal): AsyncGenerator<Bytes, void> {
   const declared = Number(request.headers['content-length'] ?? CHUNK_BYTES);
@@ -34,21 +31,6 @@ export async function* chunksOf(request: IncomingMessage, signal: AbortSignal): 
   if (filled > 0) yield chunk.toString('latin1', 0, filled);
 }
 
-/** Discards what is left of a refused body for a while, and closes the connection if it still goes on. */
-export async function discardBody(
-  request: IncomingMessage,
-  response: ServerResponse,
-  isLate: boolean,
-): Promise<void> {
-  const mayWait = request.readableDidRead && !isLate;
-  request.resume();
-  if (mayWait && !request.complete && !request.destroyed) await until(request, 'close', LINGER_MS);
-  if (request.complete) return;
-  response.once('finish', () =>
-    setTimeout(() => request.complete || request.socket.destroy(), LINGER_MS).unref(),
-  );
-}
-
 /** Resolves when the system has the chunk, with false if the caller has gone or stalled. */
 export function send(response: ServerResponse, chunk: Bytes): Promise<boolean> {
   return new Promise((resolve) => {
@@ -64,18 +46,18 @@ export function send(response: ServerResponse, chunk: Bytes): Promise<boolean> {
 }
 
 /** False if the time ran out before the event came or the signal aborted. */
-function until(emitter: EventEmitter, event: string, waitMs: number, signal?: AbortSignal): Promise<boolean> {
+function until(emitter: EventEmitter, event: string, waitMs: number, signal: AbortSignal): Promise<boolean> {
   return new Promise((resolve) => {
     const end = (isInTime: boolean): void => {
       clearTimeout(timer);
       emitter.off(event, onEvent);
-      signal?.removeEventListener('abort', onEvent);
+      signal.removeEventListener('abort', onEvent);
       resolve(isInTime);
     };
     const onEvent = (): void => end(true);
     const timer = setTimeout(end, Math.max(0, waitMs), false);
     emitter.on(event, onEvent);
-    signal?.addEventListener('abort', onEvent);
+    signal.addEventListener('abort', onEvent);
   });
 }
 

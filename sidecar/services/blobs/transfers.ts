@@ -8,7 +8,7 @@ import type { Logger } from '../../telemetry/logger.ts';
 import type { Tally } from '../../telemetry/metrics.ts';
 import { CALL_TIMEOUT_MS, causeOf, withDeadline } from '../deadline.ts';
 import { answerTo } from './answer.ts';
-import { chunksOf, discardBody, send } from './bodies.ts';
+import { chunksOf, send } from './bodies.ts';
 import { readManifest, readSpan } from './download.ts';
 import { Entries } from './entries.ts';
 import { Intent } from './intent.ts';
@@ -37,20 +37,15 @@ export class Transfers {
   async upload(response: ServerResponse, quorums: Partial<Quorums>): Promise<Uploaded> {
     const { events, bytes } = this.#options;
     const request = response.req;
-    try {
-      const uploaded = await this.#call(
-        response,
-        quorums,
-        (entries, signal) => this.#store(entries, chunksOf(request, signal), signal),
-        UPLOAD_TIMEOUT_MS - CALL_TIMEOUT_MS,
-      );
-      events.add(uploaded.isNew ? 'stored' : 'deduplicated');
-      bytes.add('in', uploaded.size);
-      return uploaded;
-    } catch (error) {
-      await discardBody(request, response, causeOf(error).code === 'timeout');
-      throw error;
-    }
+    const uploaded = await this.#call(
+      response,
+      quorums,
+      (entries, signal) => this.#store(entries, chunksOf(request, signal), signal),
+      UPLOAD_TIMEOUT_MS - CALL_TIMEOUT_MS,
+    );
+    events.add(uploaded.isNew ? 'stored' : 'deduplicated');
+    bytes.add('in', uploaded.size);
+    return uploaded;
   }
 
   /** It rejects only while it has sent nothing. Later, all that it can do is to cut the response short. */

@@ -43,7 +43,7 @@ export class Inbox {
     for (const response of behind) this.#listeners.delete(response.destroy());
     const bytes = Buffer.from(body);
     const value = isUtf8(bytes) ? { value: bytes.toString() } : { valueBase64: bytes.toString('base64') };
-    for (const stream of this.#listeners.values()) stream.send('message', { from, contentType, ...value });
+    EventStream.sendToAll(this.#listeners.values(), 'message', { from, contentType, ...value });
     return { outcome: 'received', listeners: this.size };
   }
 }
