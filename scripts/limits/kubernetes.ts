@@ -1,8 +1,9 @@
+import { TIMEOUT_MS } from '../../cli/ask.ts';
 import { MAX_MEMBERS } from '../../cli/dev/plan.ts';
 import { MAX_INPUT_MEBIBYTES } from '../../cli/inject/sources.ts';
 import { MAX_CLUSTER_NAME_LENGTH } from '../../operator/cluster/names.ts';
 import { MAX_PER_WINDOW, WINDOW_MS } from '../../operator/events.ts';
-import { CALL_TIMEOUT_MS, MAX_BODY_BYTES } from '../../operator/kube/client.ts';
+import { CALL_TIMEOUT_MS, MAX_BUSY_WAIT_MS } from '../../operator/kube/client.ts';
 import { MAX_WAIT_MS } from '../../operator/ledger/allowance.ts';
 import { MAX_KEPT_CHANGES, MAX_KEPT_CHANGE_BYTES } from '../../operator/ledger/mirror.ts';
 import { QUOTAS, type QuotaName } from '../../operator/ledger/quotas.ts';
@@ -70,7 +71,11 @@ export const operator: Section = {
     reviewTime: ['The time to send one', time(REQUEST_TIMEOUT_MS), 'The connection closes'],
     connections: ['Connections to the webhook', count(MAX_CONNECTIONS), 'A new one closes'],
     callTime: ['A call to the API server', time(CALL_TIMEOUT_MS), 'It fails, and the work is tried again'],
-    reply: ['Its reply', bytes(MAX_BODY_BYTES), 'The same'],
+    busyTime: [
+      'Its wait for a server that answers 429',
+      time(MAX_BUSY_WAIT_MS),
+      'It fails, and the work is tried again',
+    ],
     events: [
       'Events for one Cluster',
       `${MAX_PER_WINDOW} in ${time(WINDOW_MS)}, and each warning once`,
@@ -88,6 +93,7 @@ export const commands: Section = {
   title: 'Commands',
   limits: {
     members: ['`ringside dev --members`', count(MAX_MEMBERS), NO_START],
+    askTime: ['The wait of `members`, `owner` and `ring` for a sidecar', time(TIMEOUT_MS), 'An error'],
     input: [
       'The input of `ringside inject`',
       bytes(MAX_INPUT_MEBIBYTES * 2 ** 20),

@@ -21,6 +21,7 @@ import { MAX_LOST } from '../../sidecar/membership/core/reconnector.ts';
 import { MAX_MEMBERS } from '../../sidecar/membership/core/table.ts';
 import { MAX_SEATS } from '../../sidecar/ownership/core/exclusive/view.ts';
 import { MAX_HISTORY } from '../../sidecar/placement/history.ts';
+import { MAX_PATH_BYTES } from '../../sidecar/store/folder-lock.ts';
 import { MAX_HANDSHAKES } from '../../sidecar/transport/link-listener.ts';
 import { MAX_LINKS } from '../../sidecar/transport/links.ts';
 import type { Section } from './section.ts';
@@ -71,7 +72,7 @@ export const membership: Section = {
       "Leave room for a rollout's surge",
     ],
     lost: ['Dead members that are still tried after a partition', count(MAX_LOST), 'The oldest is forgotten'],
-    seeds: ['Seeds in the flag, or in the file', count(MAX_SEEDS), 'They are refused, with their number'],
+    seeds: ['Seeds in the flag, or in the file', count(MAX_SEEDS), 'The list is refused'],
     srvTargets: [
       'Targets of an SRV name',
       count(MAX_SRV_TARGETS),
@@ -118,6 +119,11 @@ export const settings: Section = {
     file: ['A config file, a keyring or a file of seeds', bytes(MAX_FILE_BYTES), NO_START],
     name: ['`--name`, `--cluster`', `${name.unwrap().maxLength} characters`, NO_START],
     zone: ['`--zone`', `${zone.unwrap().maxLength} characters`, NO_START],
+    dataDir: [
+      'The path of `member.sock` in `--data-dir`',
+      bytes(MAX_PATH_BYTES),
+      'A warning, and nothing keeps a second member out of the folder',
+    ],
     ringName: ["A ring's name", `${ringName.maxLength} characters`, NO_START],
     rings: ['Rings besides `default`', count(MAX_RINGS), NO_START],
     spec: [

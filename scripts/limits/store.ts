@@ -31,7 +31,7 @@ export const maps: Section = {
     batch: ['Operations in a batch', count(MAX_BATCH_OPERATIONS), TOO_LARGE],
     batchRead: [
       'The values that a batch reads',
-      `About ${bytes(MAX_ANSWERED_BYTES)}, in equal shares from the members that have them`,
+      `${bytes(MAX_ANSWERED_BYTES)}, in equal shares from the members that have them; in a long batch up to twice that`,
       'A further get or swap has `too_large`, and can be sent again',
     ],
     page: ['`limit` of a page', count(MAX_PAGE_ITEMS), INVALID],
