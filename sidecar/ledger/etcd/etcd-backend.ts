@@ -20,6 +20,9 @@ import { Session } from './session.ts';
 /** etcd limits a range by count alone. This many of the largest values are 16 MiB. */
 const BATCH_ITEMS = 64;
 
+/** A deletion has no id. */
+type Write = Condition & { key: string; writeId?: string };
+
 export class EtcdBackend implements Backend {
   readonly #root: string;
   readonly #sessions: FailOver<Session>;
@@ -43,33 +46,21 @@ export class EtcdBackend implements Backend {
     return kvs[0] && registerOf(this.#root, kvs[0]);
   }
 
-  async put(put: Put, signal: AbortSignal): Promise<WriteOutcome> {
-    const { key, expected, writeId } = put;
-    try {
-      return await this.#transact(
-        key,
-        expected,
-        { request_put: { key: this.#stored(key), value: storedValue(put) } },
-        signal,
-      );
-    } catch (error) {
-      if (!(error instanceof NoSpace)) throw error;
-      const now = await this.get(key, signal).catch(() => null);
-      if (now?.writeId === writeId) return { outcome: 'done', version: now.version };
-      if (now !== null && (now?.version ?? 'absent') === expected) throw error;
-      return { outcome: 'unknown', cause: error.message };
-    }
+  put(put: Put, signal: AbortSignal): Promise<WriteOutcome> {
+    const operation = { request_put: { key: this.#stored(put.key), value: storedValue(put) } };
+    return this.#write(put, operation, signal);
   }
 
   delete(key: string, expected: number, signal: AbortSignal): Promise<WriteOutcome> {
-    return this.#transact(key, expected, { request_delete_range: { key: this.#stored(key) } }, signal);
+    return this.#write({ key, expected }, { request_delete_range: { key: this.#stored(key) } }, signal);
   }
 
+  /** Later batches may be ahead of the page's revision. Held to it, they would fail after a compaction. */
   async list(prefix: string, after: string | undefined, limit: number, signal: AbortSignal): Promise<Page> {
     const items: Register[] = [];
     for (let revision: number | undefined, bytes = 0; ;) {
       const range = this.#range(prefix, items.at(-1)?.key ?? after);
-      const body = JSON.stringify({ ...range, limit: Math.min(BATCH_ITEMS, limit - items.length), revision });
+      const body = JSON.stringify({ ...range, limit: Math.min(BATCH_ITEMS, limit - items.length) });
       const { header, kvs, more } = await this.#sessions.read(signal, (session, sooner) =>
         session.call({ path: '/v3/kv/range', body }, rangeSchema, sooner),
       );
@@ -84,7 +75,10 @@ export class EtcdBackend implements Backend {
   }
 
   async *watch(prefix: string, since: number, signal: AbortSignal): AsyncGenerator<LedgerChange> {
-    const body = JSON.stringify({ create_request: { ...this.#range(prefix), start_revision: since + 1 } });
+    // From `since` itself: older releases skip a deletion at the revision of a compaction, and cancel no watch from there.
+    // Without fragments, a watch that is behind gets up to 1,000 revisions in one message.
+    const request = { ...this.#range(prefix), start_revision: Math.max(1, since), fragment: true };
+    const body = JSON.stringify({ create_request: request });
     const { session, lines, ending } = await within(CALL_TIMEOUT_MS, signal, (opening) =>
       this.#sessions.read(opening, (each, limit) =>
         each.withToken(limit, (token) => openWatch(each, body, token, limit)),
@@ -99,6 +93,7 @@ export class EtcdBackend implements Backend {
         // etcd cancels a watch whose revisions it has compacted.
         if (!result || result.canceled) break;
         for (const { type, kv } of result.events) {
+          if (kv.mod_revision <= since) continue;
           yield type === 'DELETE'
             ? { type: 'delete', key: keyOf(this.#root, kv), version: kv.mod_revision }
             : { type: 'put', register: registerOf(this.#root, kv) };
@@ -112,6 +107,19 @@ export class EtcdBackend implements Backend {
       await lines.return();
     }
     yield { type: 'resync' };
+  }
+
+  async #write(write: Write, operation: object, signal: AbortSignal): Promise<WriteOutcome> {
+    const { key, expected, writeId } = write;
+    try {
+      return await this.#transact(key, expected, operation, signal);
+    } catch (error) {
+      if (!(error instanceof NoSpace)) throw error;
+      const now = await this.get(key, signal).catch(() => null);
+      if (now && now.writeId === writeId) return { outcome: 'done', version: now.version };
+      if (now !== null && (now?.version ?? 'absent') === expected) throw error;
+      return { outcome: 'unknown', cause: error.message };
+    }
   }
 
   #transact(

@@ -36,8 +36,8 @@ export function refusalOf(origin: string, { status, text }: Reply): Problem | Un
     return new Problem('too_large', detail);
   // Each comes before a proposal, or in its place. A cancellation is a 408 or a 499, and proves nothing.
   const isCertain =
-    [400, 401, 403, 404].includes(status) ||
-    reason.endsWith('etcdserver: no leader') ||
+    [400, 401, 403, 404, 412, 421].includes(status) ||
+    /etcdserver: (no leader|not capable|rpc not supported for learner)$/.test(reason) ||
     needsNewToken(reason);
   return isCertain ? unavailable(detail) : new Unanswered(detail);
 }

@@ -1,5 +1,9 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { CALL_TIMEOUT_MS } from '../../../sidecar/ledger/backend.ts';
+import { MAX_REPLY_BYTES } from '../../../sidecar/ledger/etcd/endpoint.ts';
 import { MAX_REGISTER_BYTES } from '../../../sidecar/ledger/ledger.ts';
 import { hasEtcd, startEtcd } from '../../support/etcd.ts';
 import { done, follow, problem, put, textOf } from '../../support/ledger/calls.ts';
@@ -10,6 +14,19 @@ import { SOON, expectLostAnswerToBeUnknown, ledgerSuite, pagesOf } from '../../s
 const at = (...endpoints: string[]) => ({ backend: 'etcd', endpoints });
 const post = async (url: string, body: object) =>
   (await fetch(url, { method: 'POST', body: JSON.stringify(body) })).json();
+
+/** Stands before `endpoint`, for what a real etcd does only in a race. `intercept` may replace each answer. */
+async function interpose(endpoint: string, intercept: (path: string) => Promise<object | void>) {
+  const server = createServer(async (request, response) => {
+    const answer = await fetch(endpoint + request.url, { method: 'POST', body: await text(request) });
+    const body = await answer.text();
+    const refusal = await intercept(request.url);
+    response.writeHead(refusal ? 429 : answer.status).end(refusal ? JSON.stringify(refusal) : body);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  return ledgerOf(at(`http://127.0.0.1:${server.address().port}`));
+}
 
 describe.skipIf(!hasEtcd)('on three members of etcd', () => {
   let etcd, a, b;
@@ -25,13 +42,17 @@ describe.skipIf(!hasEtcd)('on three members of etcd', () => {
     return relay;
   }
 
+  async function compact() {
+    const { revision } = await a.list('', { limit: 1 });
+    await post(`${etcd.endpoints[0]}/v3/kv/compaction`, { revision, physical: true });
+  }
+
   ledgerSuite(() => ({
     a,
     b,
     stranger: ledgerOf(etcd.ledger, { cluster: 'tes' }),
     async forgetChanges() {
-      const { revision } = await a.list('', { limit: 1 });
-      await post(`${etcd.endpoints[0]}/v3/kv/compaction`, { revision, physical: true });
+      await compact();
       return a;
     },
   }));
@@ -43,6 +64,32 @@ describe.skipIf(!hasEtcd)('on three members of etcd', () => {
       keys.slice(0, 130),
       keys.slice(130),
     ]);
+  });
+
+  test('a compaction between two batches does not fail a list', async () => {
+    const ledger = await interpose(etcd.endpoints[0], async () => {
+      await done(put(a, `churn/${Math.random()}`, ''));
+      await compact();
+    });
+    expect((await ledger.list('many/', { limit: 150 })).items).toHaveLength(150);
+  });
+
+  test('a watch does not miss a deletion at the very revision of a compaction', async () => {
+    const version = await done(put(a, 'edge', ''));
+    await done(a.delete('edge', version));
+    await compact();
+    const changes = follow(a, 'edge', version);
+    await done(put(a, 'edge', 'later'));
+    await expect.poll(() => changes[0]?.type, SOON).toBeDefined();
+    expect(['delete', 'resync']).toContain(changes[0].type);
+  });
+
+  test('a write that is applied and then refused for space is not reported as having no effect', async () => {
+    const ledger = await interpose(etcd.endpoints[0], async (path) =>
+      path === '/v3/kv/txn' ? { code: 8, message: 'etcdserver: mvcc: database space exceeded' } : undefined,
+    );
+    const version = await done(put(ledger, 'last straw', ''));
+    expect(await ledger.delete('last straw', version)).toMatchObject({ outcome: 'unknown' });
   });
 
   test('a value of a later format is refused', async () => {
@@ -121,3 +168,28 @@ test.skipIf(!hasEtcd)(
     expect(await ledger.get(`key/${count}`)).toBeUndefined();
   },
 );
+
+describe.skipIf(!hasEtcd)('on one etcd that admits only the host name localhost', () => {
+  let etcd, ledger;
+  beforeAll(async () => {
+    etcd = await startEtcd({ flags: ['--host-whitelist=localhost'] });
+    ledger = ledgerOf(at(etcd.endpoints[0].replace('127.0.0.1', 'localhost')));
+  }, 40_000);
+  afterAll(() => etcd.stop());
+
+  test('a write under another name is refused, and is not in doubt', async () => {
+    await expect(put(ledgerOf(etcd.ledger), 'key', '')).rejects.toMatchObject(
+      problem('ledger_unavailable', /unrecognized/),
+    );
+  });
+
+  test('a watch catches up on more than one reply may hold', async () => {
+    const value = new Uint8Array(MAX_REGISTER_BYTES);
+    // In base64, they are a third larger.
+    const count = Math.ceil((0.8 * MAX_REPLY_BYTES) / MAX_REGISTER_BYTES);
+    for (let index = 0; index < count; index++) await done(put(ledger, `large/${index}`, value));
+    const changes = follow(ledger, 'large/', 0);
+    await expect.poll(() => changes.length === count || changes.at(-1)?.type === 'resync', SOON).toBe(true);
+    expect(changes.at(-1).register?.key).toBe(`large/${count - 1}`);
+  });
+});
