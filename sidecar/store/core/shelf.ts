@@ -55,7 +55,10 @@ export class Shelf {
   /** Whether new writes may put `entries` in the place of `current`. */
   admits(entries: readonly Entry[], current: Entry | undefined): boolean {
     let costBytes = 0;
-    for (const entry of entries) costBytes += this.#costOf(entry);
+    for (const entry of entries) {
+      if (this.#isBarred(entry)) return false;
+      costBytes += this.#costOf(entry);
+    }
     return this.#fits(costBytes, current, this.#context.budgetBytes * ADMITTED_SHARE);
   }
 
@@ -66,7 +69,7 @@ export class Shelf {
     if (!isNewer(entry, current)) return true;
     const isForgotten =
       entry.value === undefined && this.dueOf(entry) <= surroundings.wallMs() && this.mayForget();
-    if (isForgotten || !this.#fits(this.#costOf(entry), current, budgetBytes)) {
+    if (isForgotten || this.#isBarred(entry) || !this.#fits(this.#costOf(entry), current, budgetBytes)) {
       if (!isForgotten && !entry.isEvictable) return false;
       if (current) this.remove(current);
       return true;
@@ -93,6 +96,11 @@ export class Shelf {
   dueOf({ value, version, expiresAtMs }: Entry): number {
     if (value !== undefined) return expiresAtMs || Infinity;
     return stampedAtMs(version) + this.#context.settings.tombstoneTtl;
+  }
+
+  /** What a failing disk does not take waits in memory, so even a value that needs no more room is refused. */
+  #isBarred({ value }: Entry): boolean {
+    return value !== undefined && this.#engine.fault !== undefined;
   }
 
   #fits(costBytes: number, current: Entry | undefined, limitBytes: number): boolean {

@@ -59,7 +59,8 @@ describe.skipIf(!canMount)('on a small disk', () => {
     }
     expect(said(member, 'cannot write its file')).toMatchObject([{ path: join(disk.folder, 'store.mdb') }]);
     expect(said(member, 'the ledger is full')[0].cause).toContain(ledgerFile(disk.folder, 'default'));
-    expectProblem(await put(member, 'maps/m/refused'), 507, 'store_full', 'no');
+    for (const path of ['maps/m/new', 'maps/kept/key-0'])
+      expectProblem(await put(member, path), 507, 'store_full', 'no');
     await expectAllKept(member);
 
     const peer = await cluster.add({ rings: '', 'ledger-dir': cluster.folder });
