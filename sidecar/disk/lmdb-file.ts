@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { open, type RootDatabase } from 'lmdb';
 import { codeOf, messageOf } from '../errors/user-error.ts';
 import { Damage } from './damage.ts';
-import { checkHeader, checkPages, hasMagic } from './lmdb-pages.ts';
+import { checkPages, hasMagic } from './lmdb-pages.ts';
 
 export type Database = RootDatabase<Buffer, Buffer>;
 
@@ -35,15 +35,15 @@ export class LmdbFile {
   readonly #inode: number;
   #bytes: number;
 
-  /** Makes the file if there is none. Throws Damage, having changed nothing, or the system's error. */
+  /** Makes the file if there is none. No other process may be writing it. Throws Damage, having changed nothing, or the system's error. */
   constructor(path: string, options: LmdbFileOptions) {
     this.path = path;
     if (!fs.existsSync(path)) create(path, options);
     const descriptor = (this.#descriptor = fs.openSync(path, 'r+'));
     try {
       ({ ino: this.#inode, size: this.#bytes } = fs.fstatSync(descriptor));
-      checkHeader(descriptor);
-      this.database = openChecked(path, descriptor, options);
+      checkPages(descriptor);
+      this.database = openWithHead(path, options);
     } catch (error) {
       fs.closeSync(descriptor);
       throw error;
@@ -68,7 +68,7 @@ export class LmdbFile {
     this.#bytes = stats.size;
   }
 
-  /** Call it for every failed commit: the reason is in a second promise, which ends the process if nobody hears it. */
+  /** Call it at once for every failed commit: the reason is in a second promise, which ends the process if nobody hears it. */
   async explain(error: unknown): Promise<CommitFailure> {
     const reason = error instanceof Error && 'commitError' in error ? error.commitError : undefined;
     const real = await Promise.resolve(reason).then(
@@ -101,21 +101,11 @@ function isDiskFull(path: string): boolean {
   }
 }
 
-function openChecked(path: string, descriptor: number, options: LmdbFileOptions): Database {
+function openWithHead(path: string, options: LmdbFileOptions): Database {
   const database = openDatabase(path, options);
-  try {
-    const snapshot = database.useReadTransaction();
-    try {
-      checkPages(descriptor);
-    } finally {
-      snapshot.done();
-    }
-    if (!database.doesExist(options.head.key)) throw new Damage('it has no head');
-    return database;
-  } catch (error) {
-    void database.close();
-    throw error;
-  }
+  if (database.doesExist(options.head.key)) return database;
+  void database.close();
+  throw new Damage('it has no head');
 }
 
 function openDatabase(path: string, { maxReaders }: LmdbFileOptions): Database {

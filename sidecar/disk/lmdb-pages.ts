@@ -17,11 +17,12 @@ const META_BYTES = 168;
 const WORD_BYTES = 8;
 /** In a leaf, in place of a large value: its first page, a transaction, and how many pages. */
 const OVERFLOW_POINTER_BYTES = 3 * WORD_BYTES;
-const PageKind = { branch: 1, leaf: 2, overflow: 4 } as const;
+const PageKind = { branch: 1, leaf: 2, overflow: 4, meta: 8 } as const;
 const IS_OVERFLOWING = 1;
 /** The flags that say how keys are compared. The tree of free pages has integers, and ours have bytes. */
 const KEY_FLAGS = 0x7e;
 const INTEGER_KEYS = 0x08;
+const ENCRYPTED = 0x2000;
 /** The last pages may be free and never written, but no transaction frees this many. */
 const UNWRITTEN_PAGES = 2 ** 20;
 
@@ -49,17 +50,12 @@ interface Node {
 
 const wordAt = (bytes: Buffer, at: number): number => Number(bytes.readBigInt64LE(at));
 
-/** Throws Damage unless the file is safe to map. */
-export function checkHeader(descriptor: number): void {
-  if (IS_KNOWN_LAYOUT) readMetas(descriptor);
-}
-
 /** Whether it still begins as an LMDB file. This is cheap enough to ask before each use. */
 export function hasMagic(descriptor: number): boolean {
   return !IS_KNOWN_LAYOUT || read(descriptor, PAGE_HEAD_BYTES, 4).readUInt32LE() === MAGIC;
 }
 
-/** Throws Damage unless it is safe to read and write. If others may write meanwhile, hold a read transaction. */
+/** Throws Damage unless it is safe to map, read and write. Nobody may write it meanwhile. */
 export function checkPages(descriptor: number): void {
   if (IS_KNOWN_LAYOUT) new Walk(descriptor).run();
 }
@@ -73,12 +69,13 @@ function read(descriptor: number, position: number, length: number): Buffer {
 /** The latest transaction's, and then the one before. */
 function readMetas(descriptor: number): [Meta, Meta] {
   const { pageBytes } = parseMeta(read(descriptor, 0, META_BYTES));
-  // Another process may be writing one of them.
-  let bytes = read(descriptor, 0, 2 * pageBytes);
-  for (let earlier; !earlier?.equals(bytes); bytes = read(descriptor, 0, 2 * pageBytes)) earlier = bytes;
+  const bytes = read(descriptor, 0, 2 * pageBytes);
   const [even, odd] = [parseMeta(bytes), parseMeta(bytes.subarray(pageBytes))];
   const areInStep = even.transaction % 2 === 0 && Math.abs(even.transaction - odd.transaction) === 1;
   if (!areInStep || odd.pageBytes !== pageBytes) throw new Damage('its two headers disagree');
+  const mostPages = fstatSync(descriptor).size / pageBytes + UNWRITTEN_PAGES;
+  if ([even, odd].some(({ lastPage }) => lastPage < 1 || lastPage > mostPages))
+    throw new Damage('it is far shorter than its header says');
   return even.transaction > odd.transaction ? [even, odd] : [odd, even];
 }
 
@@ -92,10 +89,11 @@ function parseMeta(page: Buffer): Meta {
   const [pageBytes, free, main] = [page.readUInt32LE(48), treeAt(48), treeAt(96)];
   const lastPage = wordAt(page, 144);
   const isSound =
+    page.readUInt8(18) === PageKind.meta &&
     page.readUInt32LE(PAGE_HEAD_BYTES) === MAGIC &&
     page.readUInt16LE(28) === DATA_VERSION &&
     PAGE_SIZES.includes(pageBytes) &&
-    (free.flags & KEY_FLAGS) === INTEGER_KEYS &&
+    (free.flags & (KEY_FLAGS | ENCRYPTED)) === INTEGER_KEYS &&
     (main.flags & KEY_FLAGS) === 0;
   if (!isSound) throw new Damage("it does not have LMDB's header");
   return { pageBytes, free, main, lastPage, transaction: wordAt(page, 152) };
@@ -112,10 +110,7 @@ class Walk {
   constructor(descriptor: number) {
     this.#descriptor = descriptor;
     [this.#meta, this.#previous] = readMetas(descriptor);
-    const { lastPage, pageBytes } = this.#meta;
-    if (lastPage < 1 || lastPage > fstatSync(descriptor).size / pageBytes + UNWRITTEN_PAGES)
-      throw new Damage('it is far shorter than its header says');
-    this.#isTaken = new Uint8Array(lastPage + 1).fill(1, 0, 2);
+    this.#isTaken = new Uint8Array(this.#meta.lastPage + 1).fill(1, 0, 2);
   }
 
   run(): void {

@@ -7,6 +7,7 @@ import { Problem } from '../../errors/problem.ts';
 import { messageOf } from '../../errors/user-error.ts';
 import { orOnAbort, unavailable, type Backend } from '../backend.ts';
 import type { Condition, LedgerChange, Page, Put, Register, WriteOutcome } from '../ledger.ts';
+import { Gate } from './gate.ts';
 import { NEW_HEAD, Store, type Change } from './store.ts';
 
 /** LMDB tells no process of another's commit, so watches look. A look takes microseconds. */
@@ -17,14 +18,16 @@ const REMEDY =
 
 export async function openLmdb(folder: string, cluster: string): Promise<Backend> {
   const path = ledgerFile(folder, cluster);
-  let file;
+  let gate, file;
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    file = new LmdbFile(path, { head: NEW_HEAD, maxReaders: MAX_PROCESSES });
+    gate = new Gate(`${path}-gate`, MAX_PROCESSES);
+    file = gate.holdWhile(() => new LmdbFile(path, { head: NEW_HEAD, maxReaders: MAX_PROCESSES }));
     new Store(file.database).checkAll();
-    return new LmdbBackend(file);
+    return new LmdbBackend(file, gate);
   } catch (error) {
     await file?.close();
+    await gate?.close();
     throw new Error(explain('open', path, error));
   }
 }
@@ -41,6 +44,7 @@ export function ledgerFile(folder: string, cluster: string): string {
 
 class LmdbBackend implements Backend {
   readonly #file: LmdbFile;
+  readonly #gate: Gate;
   readonly #store: Store;
   readonly #path: string;
   readonly #sleepers = new Set<() => void>();
@@ -48,8 +52,9 @@ class LmdbBackend implements Backend {
   /** Once there is any, the file is neither read nor written again. */
   #damage: unknown;
 
-  constructor(file: LmdbFile) {
+  constructor(file: LmdbFile, gate: Gate) {
     this.#file = file;
+    this.#gate = gate;
     this.#store = new Store(file.database);
     this.#path = file.path;
   }
@@ -133,23 +138,26 @@ class LmdbBackend implements Backend {
     const late = (): never => {
       throw unavailable(`another process held the ledger ${this.#path} until time ran out`);
     };
-    const committed = this.#file.database
-      .childTransaction((): WriteOutcome => {
-        if (signal.aborted) late();
-        const version = this.#store.head().revision + 1;
-        if ((this.#store.get(key)?.version ?? 'absent') !== expected) return { outcome: 'conflict' };
-        this.#store.apply(changeAt(version));
-        hasBegun = true;
-        return { outcome: 'done', version };
-      })
-      .catch(async (error: unknown): Promise<WriteOutcome> => {
-        const { kind, cause } = await this.#file.explain(error);
-        if (kind === 'no_room')
-          throw new Problem('store_full', `no room for the ledger ${this.#path}: ${cause}`);
-        const refusal = this.#refusal('write', kind === 'damage' ? new Damage(cause) : cause);
-        if (hasBegun) return { outcome: 'unknown', cause };
-        throw refusal;
-      })
+    const apply = (): WriteOutcome => {
+      if (signal.aborted) late();
+      const version = this.#store.head().revision + 1;
+      if ((this.#store.get(key)?.version ?? 'absent') !== expected) return { outcome: 'conflict' };
+      this.#store.apply(changeAt(version));
+      hasBegun = true;
+      return { outcome: 'done', version };
+    };
+    const onFailed = async (error: unknown): Promise<WriteOutcome> => {
+      if (error instanceof Problem) throw error;
+      const { kind, cause } = await this.#file.explain(error);
+      if (kind === 'no_room')
+        throw new Problem('store_full', `no room for the ledger ${this.#path}: ${cause}`);
+      const refusal = this.#refusal('write', kind === 'damage' ? new Damage(cause) : cause);
+      if (hasBegun) return { outcome: 'unknown', cause };
+      throw refusal;
+    };
+    const committed = this.#gate
+      .pass(() => this.#file.database.childTransaction(apply).catch(onFailed))
+      .catch(onFailed)
       .finally(() => this.#wake());
     return orOnAbort(committed, signal, () =>
       hasBegun ? { outcome: 'unknown', cause: 'the disk did not answer in time' } : late(),

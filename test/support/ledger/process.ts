@@ -3,11 +3,11 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 
 /** A ledger that another process has opened. It has no `watch`, and takes no signals. A block is 512 bytes. */
-export function ledgerInProcess(ledger: object, maxFileBlocks = 'unlimited') {
+export function ledgerInProcess(ledger: object, maxFileBlocks = 'unlimited', prefix: string[] = []) {
   const program = [process.execPath, '--import=tsx', fileURLToPath(new URL('child.ts', import.meta.url))];
   const child = spawn(
     'sh',
-    ['-c', `ulimit -f ${maxFileBlocks}; exec "$@"`, 'sh', ...program, JSON.stringify(ledger)],
+    ['-c', `ulimit -f ${maxFileBlocks}; exec "$@"`, 'sh', ...prefix, ...program, JSON.stringify(ledger)],
     {
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
       serialization: 'advanced',

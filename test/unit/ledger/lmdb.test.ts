@@ -1,6 +1,8 @@
+import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { encode } from '@msgpack/msgpack';
 import { open } from 'lmdb';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
@@ -14,6 +16,7 @@ import { ledgerOf } from '../../support/ledger/open.ts';
 import { ledgerInProcess } from '../../support/ledger/process.ts';
 import { ledgerSuite } from '../../support/ledger/suite.ts';
 
+const canTrace = spawnSync('strace', ['-o', '/dev/null', 'true']).status === 0;
 const root = mkdtempSync(join(tmpdir(), 'ringside-lmdb-'));
 const freshStore = () => ({ backend: 'lmdb', path: join(mkdtempSync(join(root, 'store-')), 'not', 'yet') });
 
@@ -50,6 +53,23 @@ test('what a process acknowledged survives its being killed in the middle of wri
   const heir = ledgerOf(store);
   expect(textOf(await heir.get('key'))).toBe('kept');
   expect(await done(put(heir, 'key', 'next', version))).toBeGreaterThan(version + 1);
+});
+
+test.skipIf(!canTrace)("a process that is slow to open the file undoes no other's write", async () => {
+  const store = freshStore();
+  const writer = ledgerInProcess(store);
+  // Between reading the header and using it, LMDB maps the file. With -D the traced program keeps its process id.
+  const delay = ['-P', ledgerFile(store.path, 'test'), '-e', 'inject=mmap:delay_enter=200000'];
+  const opener = ledgerInProcess(store, 'unlimited', ['strace', '-D', '-o', '/dev/null', ...delay]);
+  onTestFinished(() => Promise.all([writer.kill(), opener.kill()]));
+  let version = await done(put(writer, 'key', ''));
+  let isOpen = false;
+  const opening = opener.get('key').finally(() => (isOpen = true));
+  // With rests, since a write that is under way puts the number right again.
+  for (; !isOpen; await sleep(50)) version = await done(put(writer, 'key', '', version));
+  await opening;
+  version = await done(put(writer, 'key', '', version));
+  expect(await opener.get('key')).toMatchObject({ version });
 });
 
 test('a full disk is an error of the write, and the member lives on', async () => {
