@@ -7,8 +7,8 @@ import type { Logger } from './logger.ts';
 
 /** Enough for the files that one import opens at once. */
 export const MIN_SPARE_DESCRIPTORS = 24;
-/** A member's ports and files, and the spare ones. */
-const STARTING_DESCRIPTORS = 2 * MIN_SPARE_DESCRIPTORS;
+/** A start opens most of the bundle's files at once. */
+const STARTING_DESCRIPTORS = 3 * MIN_SPARE_DESCRIPTORS;
 const WATCH_MS = 1000;
 const WAIT_MS = 100;
 

@@ -5,12 +5,13 @@
  *   and then a checksum.
  */
 import { crc32 } from 'node:zlib';
-import { decode, encode } from '@msgpack/msgpack';
+import { encode } from '@msgpack/msgpack';
 import * as z from 'zod';
 import { soundBody, withChecksum } from '../../disk/checksum.ts';
 import { formatOf } from '../../disk/format-number.ts';
 import { quote } from '../../errors/quote.ts';
 import { NewerFormatError, UserError } from '../../errors/user-error.ts';
+import { unpack } from '../../transport/wire.ts';
 import type { Memo } from '../core/engine.ts';
 import type { Packed } from '../core/entry.ts';
 import type { Id } from '../core/id.ts';
@@ -56,7 +57,8 @@ export function decodeHead(
     throw new NewerFormatError(
       `${path} has format ${format}, and this release reads up to ${FORMAT}; upgrade Ringside`,
     );
-  const head = headSchema.safeParse(tryDecode(stored)).data;
+  const body = soundBody(keyOf(HEAD_KEY), stored);
+  const head = body && unpack(headSchema, body);
   if (!head || format === undefined) throw damaged(path, "its head is garbled, or is not Ringside's");
   if (head.cluster !== cluster)
     throw new UserError(
@@ -89,13 +91,4 @@ export function decodeEntry(key: Buffer, stored: Buffer): { packed: Packed; isSo
     packed: whole.toString('latin1'),
     isSound: stored.length > 4 && crc32(whole) === stored.readUInt32BE(),
   };
-}
-
-function tryDecode(stored: Uint8Array): unknown {
-  try {
-    const body = soundBody(keyOf(HEAD_KEY), stored);
-    return body && decode(body);
-  } catch {
-    return undefined;
-  }
 }

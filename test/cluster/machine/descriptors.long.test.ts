@@ -15,12 +15,16 @@ const said = (member: Member, words: string) => member.logs.filter(({ msg }) => 
 const sleepsOf = ({ pid }: Member) =>
   Number(/^voluntary_ctxt_switches:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]);
 
-test.skipIf(!hasPrlimit)('a member with too few descriptors to start says so', async () => {
-  const cluster = await startCluster();
-  await expect(cluster.add({}, limitedTo(40))).rejects.toThrow(
-    /exited with 1: ringside: this process is out of file descriptors \(EMFILE\); raise its limit/,
-  );
-});
+test.skipIf(!hasPrlimit)(
+  'a member with too few descriptors to start says so, and a few more are enough',
+  async () => {
+    const cluster = await startCluster();
+    await expect(cluster.add({}, limitedTo(80))).rejects.toThrow(
+      /exited with 1: ringside: this process is out of file descriptors \(EMFILE\); raise its limit/,
+    );
+    await cluster.add({}, limitedTo(100));
+  },
+);
 
 test.skipIf(!hasPrlimit)(
   'a member that runs out of descriptors says so, accuses nobody, and serves again afterwards',
