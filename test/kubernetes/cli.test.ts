@@ -171,11 +171,12 @@ test('`ringside check` finds a missing sidecar, a missing Cluster and overlappin
   ]);
 });
 
-test("`helm test` passes in spite of a user's sick Cluster, shows the report, and leaves no pod", async () => {
+test("`helm test` passes in spite of a user's sick Cluster, shows the report, and from Helm 4.2 leaves no pod", async () => {
   const output = await helmTest();
   expect(output).toMatch(/^ok +admission/m);
   expect(output).toContain('0 failed, 0 skipped');
-  await operator('wait', 'pod/ringside-test', '--for=delete', '--timeout=10s');
+  if (/^v(3|4\.[01])\./.test(await helm('version', '--short'))) await operator('delete', 'pod/ringside-test');
+  else await operator('wait', 'pod/ringside-test', '--for=delete', '--timeout=10s');
 });
 
 test('`ringside check` and `helm test` fail while the API server cannot reach the webhook', async () => {
