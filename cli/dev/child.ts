@@ -46,13 +46,17 @@ export class Child {
     return this.#process.pid;
   }
 
+  get #isRunning(): boolean {
+    return this.#process.exitCode === null && this.#process.signalCode === null;
+  }
+
   kill(): void {
-    if (this.#process.exitCode === null && this.#process.signalCode === null) this.#signal('SIGKILL');
+    if (this.#isRunning) this.#signal('SIGKILL');
   }
 
   /** SIGTERM, and SIGKILL after `patienceMs`. */
   async stop(patienceMs: number): Promise<void> {
-    if (this.#process.exitCode === null && this.#process.signalCode === null) this.#signal('SIGTERM');
+    if (this.#isRunning) this.#signal('SIGTERM');
     const deadline = setTimeout(() => this.kill(), patienceMs);
     await this.ended;
     clearTimeout(deadline);

@@ -1,4 +1,5 @@
 """Shopping carts that live in memory, and are saved to a map only when they move to another member.
+A crash loses what is unsaved, and so does a hand-off that outlasts `ownership.handoffTimeout`.
 
 Ringside speaks plain HTTP, so this needs nothing but Python's standard library.
 

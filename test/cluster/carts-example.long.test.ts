@@ -9,7 +9,8 @@ const hasPython = spawnSync('python3', ['--version']).status === 0;
 test.skipIf(!hasPython)(
   'the carts example, in Python, keeps every item while its host is replaced',
   async () => {
-    const cluster = await startCluster();
+    // A hand-off that passes its deadline loses carts, and how fast the app saves is not under test.
+    const cluster = await startCluster({ spec: { ownership: { handoffTimeout: '1m' } } });
     const addHost = async () => {
       const port = cluster.ports.take();
       const member = await cluster.add({ app: `http://127.0.0.1:${port}` });

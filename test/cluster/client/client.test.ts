@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { Connection } from '../../../client/connection.ts';
 import { Ringside, RingsideError, codecs } from '../../../client/index.ts';
 import { clientBehindRelay, collect, listOf, withLedger } from '../../support/client.ts';
 import { agree, useCluster } from '../../support/cluster.ts';
@@ -156,6 +157,11 @@ test('a map counts, swaps, expires, pages and clears', async () => {
 });
 
 describe('streams', () => {
+  test('one that stays silent counts as broken', async () => {
+    const quiet = new Connection({ url: a.url }).stream('/v1/events', {}, 50);
+    expect((await failure(listOf(quiet))).message).toMatch(/^sidecar_unreachable: .* silent for 50 ms/);
+  });
+
   test('a watch of records resumes, and gives each write once', async () => {
     const { client, relay, errors } = await behindRelay();
     const records = b.records('w:');

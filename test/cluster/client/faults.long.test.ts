@@ -81,7 +81,10 @@ test('a restart of the sidecar that loses all its data ends a lock, and streams 
 });
 
 test('a hand-off waits for the save, across a reconnection, and a save that failed does not end it', async () => {
-  const cluster = await startCluster({ size: 2, spec: { placement: { partitions: 1024 } } });
+  const cluster = await startCluster({
+    size: 2,
+    spec: { placement: { partitions: 1024 }, ownership: { handoffTimeout: '1m' } },
+  });
   const [first, second] = cluster.members;
   const { client, relay, errors } = await clientBehindRelay(cluster, first);
   const saves: { resolve: () => void; reject: (error: Error) => void }[] = [];
