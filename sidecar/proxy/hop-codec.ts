@@ -63,7 +63,8 @@ export function decodeResponseHead(bytes: Buffer): ResponseHead {
   const length = first[6] === '-' ? undefined : Number.parseInt(first.slice(6), 10);
   const status = Number(first.slice(0, 3));
   const isSized = length === undefined || (length >= 0 && Number.isSafeInteger(length));
-  if (!Number.isInteger(status) || status < 100 || !isSized) throw new Error('a malformed response head');
+  if (!Number.isInteger(status) || status < 100 || status > 999 || !isSized)
+    throw new Error('a malformed response head');
   return { status, statusText, headers, length, isAlone: first[4] === '1' };
 }
 

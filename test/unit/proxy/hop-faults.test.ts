@@ -6,7 +6,7 @@ test.each(['GET / k default none 0', 'GET / k default none 0 soon'])('%j is no r
   expect(() => codec.decodeRequestHead(Buffer.from(`${line}\nHost: a\r\n`))).toThrow('malformed');
 });
 
-test.each(['', 'OK', '099 0 -', '200 0', '200 0 many', `200 0 ${'9'.repeat(30)}`])(
+test.each(['', 'OK', '099 0 -', '2e4 0 -', '200 0', '200 0 many', `200 0 ${'9'.repeat(30)}`])(
   '%j is no response',
   (line) => {
     expect(() => codec.decodeResponseHead(Buffer.from(`${line}\nOK`))).toThrow('malformed');
