@@ -15,12 +15,15 @@ import { codeOf, messageOf } from '../errors/user-error.ts';
 import { MAX_HEAD_BYTES } from '../proxy/hop.ts';
 import { isStillSending, respondAndLinger, responseOn } from '../proxy/respond.ts';
 import { readTimeoutMs } from '../proxy/route.ts';
+import { onDemand } from '../telemetry/descriptors.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Api, Routes } from './api.ts';
 import { BodyReader } from './body-reader.ts';
 import { MAX_JSON_BYTES, parseJsonBody } from './json-body.ts';
 import { pageRoute } from './ring-page/route.ts';
 import { KEYED_PATH, explainUnknownRoutes } from './unknown-route.ts';
+
+const loadOpenApi = onDemand(() => import('./openapi.ts'));
 
 const NO_FIELDS = z.strictObject({}, { error: 'none' });
 
@@ -67,7 +70,7 @@ export async function createApi(parts: Routes[], log: Logger): Promise<RequestLi
 
 /** The OpenAPI document. Its code is loaded on demand, since few processes are ever asked. */
 export async function describeRoutes(parts: Routes[]): Promise<object> {
-  const { describeApi } = await import('./openapi.ts');
+  const { describeApi } = await loadOpenApi();
   return describeApi(createFastify(), [...parts, documentRoute(parts), pageRoute]);
 }
 
