@@ -54,10 +54,10 @@ async function run(cwd: string, program: string, ...args: string[]): Promise<str
 }
 
 /** Installs in an empty folder, runs the counter example under `ringside dev`, and calls it with the client. */
-async function expectWorkingInstall(name: string, spec: string): Promise<string> {
+async function expectWorkingInstall(name: string, ...args: string[]): Promise<string> {
   const home = join(folder, name);
   mkdirSync(home);
-  await run(home, 'npm', 'install', '--prefix', home, spec);
+  await run(home, 'npm', 'install', '--prefix', home, ...args);
 
   const ports = await claimPorts();
   onTestFinished(ports.release);
@@ -115,10 +115,10 @@ describe.skipIf(!isCheckout)('installed in an empty folder', { timeout: 300_000 
     await expectWorkingInstall('from-git', `git+${pathToFileURL(source).href}`);
   });
 
-  test('from the tarball, it works, needs only lmdb, and has the licences of all that it bundles', async () => {
+  test('from the tarball, it needs no script and only lmdb, and has the licences of all that it bundles', async () => {
     symlinkSync(resolve('node_modules'), join(source, 'node_modules'), 'junction');
     const tarball = (await run(source, 'npm', 'pack')).trim().split('\n').at(-1);
-    const installed = await expectWorkingInstall('from-tarball', join(source, tarball));
+    const installed = await expectWorkingInstall('from-tarball', join(source, tarball), '--ignore-scripts');
 
     const read = (path: string) => readFileSync(join(installed, path), 'utf8');
     expect(readdirSync(installed).sort()).toEqual(['LICENSE', 'README.md', 'dist', 'package.json']);
