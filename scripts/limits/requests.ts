@@ -40,6 +40,8 @@ const CLOSES = 'The connection closes';
 
 export const requests: Section = {
   title: 'Requests',
+  intro:
+    'Answers have no limit in common. Each takes memory until its caller has read it, so many large ones at once need a larger memory limit.',
   limits: {
     key: ['A key, or the name of a lock or a topic', bytes(MAX_KEY_BYTES), error('invalid_key')],
     head: ["A request's line and headers", bytes(MAX_HEAD_BYTES), TOO_LARGE],

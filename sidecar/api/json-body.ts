@@ -1,4 +1,4 @@
-import { decodeText } from '../config/text-file.ts';
+import { decodeBytes } from '../config/text-file.ts';
 import { Problem } from '../errors/problem.ts';
 import { messageOf } from '../errors/user-error.ts';
 
@@ -14,7 +14,7 @@ const [QUOTE, BACKSLASH, COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT
 export function parseJsonBody(body: Buffer): unknown {
   let text = '';
   try {
-    text = decodeText(body, true);
+    text = decodeBytes(body, true);
     checkShape(text);
     return text.trim() === '' ? {} : JSON.parse(text);
   } catch (error) {

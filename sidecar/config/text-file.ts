@@ -29,13 +29,18 @@ export function readTextFile(path: string, what: string): string {
   }
 }
 
-/**
- * Text as editors save it: UTF-8, or UTF-16 with a byte-order mark. Every line end becomes LF. A byte that is
- * neither becomes U+FFFD, or with `fatal` an error.
- */
+/** As `decodeBytes`, and every line end becomes LF. */
 export function decodeText(bytes: Buffer, fatal = false): string {
+  return decodeBytes(bytes, fatal).replace(/\r\n?/g, '\n');
+}
+
+/**
+ * Text as editors save it: UTF-8, or UTF-16 with a byte-order mark. A byte that is neither becomes U+FFFD,
+ * or with `fatal` an error.
+ */
+export function decodeBytes(bytes: Buffer, fatal: boolean): string {
   const encoding = ENCODINGS[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  return new TextDecoder(encoding, { fatal }).decode(bytes).replace(/\r\n?/g, '\n');
+  return new TextDecoder(encoding, { fatal }).decode(bytes);
 }
 
 /** Why a file could not be read, without the system call and the path that Node adds. */

@@ -15,6 +15,9 @@ testLimit('requests.jsonValues', 'a body of millions of small values is refused 
   const fields = Array.from({ length: MAX_JSON_VALUES - 10 }, (_, index) => `"f${index}": 0`);
   expectRefusal((await post('/v1/owners', `{${fields.join()}}`)).json, 400, 'invalid_request', 'f0');
 
+  const lineEnds = { method: 'PATCH', body: '\r'.repeat(MAX_JSON_BYTES) };
+  expect((await member.call('/v1/self', lineEnds)).status).toBe(200);
+
   const value = '[{,"\\'.repeat(10);
   const fullest = { op: 'put', value, contentType: 'a/b', ttl: '1h', evictable: true, ifNoneMatch: '*' };
   const operations = Array.from({ length: 10_000 }, (_, index) => ({ ...fullest, key: `${index}` }));
