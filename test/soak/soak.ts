@@ -3,12 +3,12 @@ import { randomInt } from 'node:crypto';
 import { appendFileSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Command, InvalidArgumentError } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import { Dice } from '../simulation/world/dice.ts';
 import buildOnce from '../support/build-once.ts';
 import { ALLOWANCES, WARM_UP_MINUTES, trendsOf, type Sample } from './checks/flatness.ts';
 import { FAULTS, schedule, type FaultName } from './faults.ts';
-import { Ring } from './ring/ring.ts';
+import { MODES, Ring } from './ring/ring.ts';
 import { Round } from './round.ts';
 import { until } from './until.ts';
 import { blobs } from './workloads/blobs.ts';
@@ -31,9 +31,10 @@ function upTo(max: number) {
   };
 }
 
-const { minutes, seed, keep } = new Command('npm run soak --')
+const { minutes, seed, mode, keep } = new Command('npm run soak --')
   .option('--minutes <n>', 'how long to go on, once every kind of fault has struck', upTo(MAX_MINUTES), 30)
   .option('--seed <n>', 'chooses the faults (default: a random one)', upTo(2 ** 31))
+  .addOption(new Option('--mode <mode>', 'of ownership').choices(MODES).default('exclusive'))
   .option('--keep', 'keep the log and the samples of a run that passes')
   .parse()
   .opts();
@@ -54,7 +55,7 @@ const chosenSeed = seed ?? randomInt(2 ** 31);
 const folder = mkdtempSync(join(tmpdir(), 'ringside-soak-'));
 const built = new Map<string, string>();
 const removeBuild = await buildOnce({ provide: (name: string, path: string) => built.set(name, path) });
-const ring = new Ring(folder, built.get('ringside')!);
+const ring = new Ring(folder, built.get('ringside')!, mode);
 let round = new Round(ring, 0, true);
 let isEnding = false;
 
@@ -152,9 +153,10 @@ process.on('exit', () => ring.kill());
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => void exit(1));
 process.on('uncaughtException', (error) => void fail([error.stack ?? String(error), ...round.broken]));
 ring.on('circumstance', (circumstance) => round.circumstances.add(circumstance));
+ring.on('finding', (text, excuses) => round.report(text, excuses));
 ring.on('fault', (text) => void fail([text, ...round.broken]));
 
-console.log(`Soaking for ${minutes} min with seed ${chosenSeed}, in ${folder}`);
+console.log(`Soaking for ${minutes} min in ${mode} mode with seed ${chosenSeed}, in ${folder}`);
 const startMs = performance.now();
 const elapsed = () => (performance.now() - startMs) / 60_000;
 await ring.open();

@@ -1,9 +1,11 @@
 /** Each check of `npm run soak` passes a good history, and fails a bad one. */
-import { describe, expect, test } from 'vitest';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { Dice } from '../simulation/world/dice.ts';
 import { AtMostOnce } from '../soak/checks/at-most-once.ts';
 import { Counter } from '../soak/checks/counter.ts';
-import { Fences } from '../soak/checks/fences.ts';
+import { Fences, checkHandoffs } from '../soak/checks/fences.ts';
 import { Findings, type Circumstance, type Report } from '../soak/checks/findings.ts';
 import { trendsOf } from '../soak/checks/flatness.ts';
 import { Holdings } from '../soak/checks/holdings.ts';
@@ -57,7 +59,10 @@ describe('fences', () => {
     (...each: ReturnType<typeof at>[][]) =>
     (report: Report) => {
       const fences = new Fences();
-      for (const arrivals of each) fences.check(arrivals, report);
+      for (const arrivals of each) {
+        fences.check(arrivals, report);
+        checkHandoffs(arrivals, report, ['lapse']);
+      }
     };
 
   test.for([
@@ -66,7 +71,7 @@ describe('fences', () => {
     ['an old owner that gets a later request', rounds([at('b', 2, 0), at('a', 1, 5)]), true, true],
     ['a fence that falls between rounds', rounds([at('b', 2, 0)], [at('b', 1, 5)]), true, true],
     ['no fence', rounds([at('a', NaN, 0)]), true, true],
-    ['a write that a pause held back', rounds([at('b', 2, 3), at('a', 1, 0, 9)]), true, false],
+    ['a write that a pause held back', rounds([at('b', 2, 3), at('a', 1, 0, 9)]), false, false],
     ['a hand-off that did not wait', rounds([at('a', 1, 0, 0, 9), at('b', 2, 5)]), true, false],
   ] as const)('judge %s, also after a lapse', ([, history, isBroken, isBrokenAfterLapse]) => {
     expect([fails(history), fails(history, 'lapse')]).toEqual([isBroken, isBrokenAfterLapse]);
@@ -201,6 +206,33 @@ describe('flatness', () => {
     expect(leaksIn({ [what]: rate })).toEqual([what]);
   });
 });
+
+test.skipIf(process.platform !== 'linux')(
+  'the probe sees what a process keeps, and not what it has let go',
+  async () => {
+    const leaker = `
+    const kept = [];
+    setInterval(() => {}, 1e6);
+    process.on('message', () => {
+      kept.push(Buffer.alloc(8 << 20, 1), fs.openSync('/dev/null'), setTimeout(() => {}, 1e6).unref());
+      Buffer.alloc(32 << 20);
+      clearTimeout(setTimeout(() => {}, 1e6));
+    });`;
+    const child = spawn(
+      process.execPath,
+      ['--expose-gc', '--require', './test/soak/ring/probe.cjs', '-e', leaker],
+      {
+        stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+      },
+    );
+    onTestFinished(() => void child.kill());
+    const sample = async () => child.send('sample') && (await once(child, 'message'))[0];
+    await sample();
+    const [before, after] = [await sample(), await sample()];
+    const rises = ['heapMiB', 'descriptors', 'timers'].map((what) => Math.round(after[what] - before[what]));
+    expect(rises).toEqual([8, 1, 1]);
+  },
+);
 
 test('every kind of fault strikes before any strikes again, in an order that the seed fixes', () => {
   const firstRounds = (seed: number) => {

@@ -1,8 +1,8 @@
 import { faultsInDeliveries } from '../../support/histories/deliveries.ts';
 import type { Arrival } from '../ring/app.ts';
-import type { Report } from './findings.ts';
+import type { Circumstance, Report } from './findings.ts';
 
-/** Each partition's fence belongs to one member and only rises, and a hand-off waits for requests in hand. */
+/** Each partition's fence belongs to one member and only rises. */
 export class Fences {
   /** By partition, from earlier rounds too. */
   readonly #highest = new Map<string, Arrival>();
@@ -25,12 +25,18 @@ export class Fences {
       byPartition.set(partition, [...earlier, next]);
       if (!(this.#highest.get(partition)?.fence >= fence)) this.#highest.set(partition, next);
     }
-    // An owner that loses its lease, or dies, does not wait for its app.
-    const deliveries = arrivals.map((each) => ({
-      ...each,
-      key: `partition ${each.partition}`,
-      owner: each.member,
-    }));
-    for (const fault of faultsInDeliveries(deliveries)) report(fault, ['lapse', 'crash']);
   }
+}
+
+/** A new owner waits for the requests that the old one has in hand, unless that has died or been replaced unasked. */
+export function checkHandoffs(arrivals: Arrival[], report: Report, excuses: Circumstance[]) {
+  // The time stands in for a fence that always rises, which leaves the overlaps.
+  const deliveries = arrivals.map(({ partition, member, startMs, endMs }) => ({
+    key: `partition ${partition}`,
+    owner: member,
+    fence: startMs,
+    startMs,
+    endMs,
+  }));
+  for (const fault of faultsInDeliveries(deliveries)) report(fault, excuses);
 }

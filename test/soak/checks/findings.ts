@@ -4,7 +4,7 @@ export type Circumstance =
   | 'crash'
   /** One was paused or cut off. */
   | 'silence'
-  /** One was declared dead while it ran. A starved machine can cause this too, so the logs decide. */
+  /** One was declared dead while it ran, or began alone. A starved machine can cause this too, so the logs decide. */
   | 'split'
   /** One lost its lease. The logs decide this too. */
   | 'lapse';

@@ -42,6 +42,7 @@ export async function startApp(id: string, port: number, events: EventEmitter) {
 export async function holdPartitions(member: Member, holdings: Holdings) {
   const { id } = member;
   const stream = await follow(member, '/v1/ownership?ack=soak', (event, data) => {
+    if (data.mode === 'affinity') holdings.renew(id, Infinity, Date.now());
     if (event === 'snapshot' || event === 'acquired') holdings.take(id, data.partitions, Date.now());
     if (event === 'lease') holdings.renew(id, data.validUntil, Date.now());
     if (['releasing', 'released', 'lost'].includes(event)) holdings.drop(id, data.partitions);

@@ -40,6 +40,8 @@ export class Member extends EventEmitter {
   readonly metricsUrl: string;
   readonly exited: Promise<number | string>;
   instance = '';
+  /** By its log, from when it listened until it knew of another member. */
+  aloneMs: number | undefined;
   /** The signal that it was told to end with. */
   endedBy: 'SIGKILL' | 'SIGTERM' | undefined;
   readonly #child;
@@ -58,10 +60,12 @@ export class Member extends EventEmitter {
       env: { ...Object.fromEntries(inherited), SOAK_SOURCE: place.source },
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
     });
+    let listenedAtMs = 0;
     createInterface(this.#child.stdout).on('line', (text) => {
       appendFileSync(logFile, `${text}\n`);
       const line = JSON.parse(text);
-      if (line.msg === 'listening') this.instance = line.instance;
+      if (line.msg === 'listening') [this.instance, listenedAtMs] = [line.instance, Date.parse(line.time)];
+      if (line.msg === 'member found') this.aloneMs ??= Date.parse(line.time) - listenedAtMs;
       this.emit('log', line);
     });
     this.#child.stderr.on('data', (text) => this.emit('fault', `printed ${text}`));

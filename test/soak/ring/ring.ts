@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { formatKeyring, generateKeyring, type Keyring } from '../../../sidecar/crypto/keyring.ts';
 import { call } from '../../support/http.ts';
 import { claimPorts } from '../../support/ports.ts';
+import { ANY_TROUBLE } from '../checks/findings.ts';
 import { Holdings } from '../checks/holdings.ts';
 import { until } from '../until.ts';
 import { holdPartitions, startApp } from './app.ts';
@@ -15,31 +16,39 @@ const SIZE = 5;
 const STEADY = 2;
 const PARTITIONS = 16_384;
 const PORTS_A_PLACE = 5;
+/** A member whose seeds take longer begins as a ring of its own. */
+const SEEDS_MS = 1000;
+
+export const MODES = ['exclusive', 'affinity'] as const;
+type Mode = (typeof MODES)[number];
 
 /** Whatever is remembered for a time is forgotten within the warm-up. */
 const SPEC = {
-  ownership: { mode: 'exclusive', lease: '3s' },
   gossip: { profile: 'local', flapHalfLife: '10s' },
   store: { tombstoneTtl: '3m', idempotencyTtl: '3m' },
 };
 
 /**
  * Five members, each with an app. It emits `arrival` for what an app gets, `circumstance` for what members
- * log that weakens a promise, and `fault` for what nothing excuses.
+ * log that weakens a promise, `finding` as a Report, and `fault` for what nothing excuses.
  */
 export class Ring extends EventEmitter {
   /** Those that take calls: they have been ready, and have not been told to end. */
   members: Member[] = [];
   network!: Network;
   keyring = generateKeyring();
-  readonly holdings = new Holdings(PARTITIONS, (text) => this.emit('fault', text));
+  readonly mode: Mode;
+  readonly holdings = new Holdings(PARTITIONS, (text) =>
+    this.emit('finding', text, this.mode === 'affinity' ? ANY_TROUBLE : []),
+  );
   readonly #running = new Set<Member>();
   readonly #folder: string;
   readonly #ringside: string;
   #starts = 0;
 
-  constructor(folder: string, ringside: string) {
+  constructor(folder: string, ringside: string, mode: Mode) {
     super();
+    this.mode = mode;
     this.#folder = folder;
     this.#ringside = ringside;
   }
@@ -60,7 +69,7 @@ export class Ring extends EventEmitter {
   async open() {
     const ports = await claimPorts();
     this.network = new Network(Array.from({ length: SIZE + 1 }, () => ports.take(PORTS_A_PLACE)));
-    this.#write('config.json', JSON.stringify(SPEC));
+    this.#write('config.json', JSON.stringify({ ...SPEC, ownership: { mode: this.mode, lease: '3s' } }));
     this.setKeyring(this.keyring);
     const [first, ...others] = this.network.places.slice(0, SIZE);
     await this.add(first);
@@ -99,6 +108,10 @@ export class Ring extends EventEmitter {
     await until(`${id} listens`, () => !member.instance, 5);
     await place.accept();
     await holdPartitions(member, this.holdings);
+    if (flags.seeds) {
+      await until(`${id} finds the ring`, () => member.aloneMs === undefined, 20);
+      if (this.mode === 'affinity' && member.aloneMs! >= SEEDS_MS) this.emit('circumstance', 'split');
+    }
     await until(`${id} is ready`, () => whyNotReady(member));
     this.members.push(member);
     return member;

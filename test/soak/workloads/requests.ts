@@ -1,7 +1,7 @@
 /** Routed POSTs and fan-outs. */
 import { randomInt } from 'node:crypto';
 import { AtMostOnce, claimOf } from '../checks/at-most-once.ts';
-import { Fences } from '../checks/fences.ts';
+import { Fences, checkHandoffs } from '../checks/fences.ts';
 import { ANY_TROUBLE } from '../checks/findings.ts';
 import type { Arrival } from '../ring/app.ts';
 import type { Round, Workload } from '../round.ts';
@@ -47,7 +47,9 @@ export function requests(): Workload {
       });
       round.ring.off('arrival', onArrival);
       for (const id of posts.missing) round.report(`${id} was answered, and reached no app`);
-      fences.check(arrivals, round.report);
+      const isExclusive = round.ring.mode === 'exclusive';
+      if (isExclusive) fences.check(arrivals, round.report);
+      checkHandoffs(arrivals, round.report, isExclusive ? ['crash', 'lapse'] : ANY_TROUBLE);
     },
   };
 }
