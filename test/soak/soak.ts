@@ -17,7 +17,7 @@ import { locksAndRecords } from './workloads/ledger.ts';
 import { counters, entries } from './workloads/maps.ts';
 import { messages } from './workloads/messages.ts';
 import { fanOuts, requests } from './workloads/requests.ts';
-import { topics } from './workloads/topics.ts';
+import { fillLog, topics } from './workloads/topics.ts';
 import { webSockets } from './workloads/websockets.ts';
 
 const MAX_MINUTES = 24 * 60;
@@ -160,6 +160,7 @@ console.log(`Soaking for ${minutes} min in ${mode} mode with seed ${chosenSeed},
 const startMs = performance.now();
 const elapsed = () => (performance.now() - startMs) / 60_000;
 await ring.open();
+await Promise.all(ring.steady.map(fillLog));
 for (const faults of schedule(new Dice(chosenSeed))) {
   if (elapsed() >= minutes && struck.size === Object.keys(FAULTS).length) break;
   const minute = Math.floor(elapsed());

@@ -1,7 +1,8 @@
 /** Whether a member's use of something grows with time. */
 export interface Sample {
+  /** Less the pages of files, which the kernel maps and drops as it likes. */
   residentMiB: number;
-  /** After a full collection, with buffers. */
+  /** After a full collection, with buffers, and less compiled code, which V8 adds to for as long as paths grow hot. */
   heapMiB: number;
   descriptors: number;
   timers: number;
@@ -11,7 +12,7 @@ export interface Sample {
 
 /** How far each may rise, by its trend, from the end of the warm-up to the end of the run. */
 export const ALLOWANCES = { residentMiB: 16, heapMiB: 2, descriptors: 4, timers: 6 };
-/** Code is still being compiled, and tombstones pile up until the first expire. */
+/** Pools grow, and tombstones pile up until the first expire. */
 export const WARM_UP_MINUTES = 5;
 const MIN_SAMPLES = 10;
 

@@ -1,7 +1,8 @@
 /** Loaded into each member before its own code. It answers each message from the soak with a sample. */
 const { createHook } = require('node:async_hooks');
-const { readdirSync } = require('node:fs');
+const { readFileSync, readdirSync } = require('node:fs');
 const tls = require('node:tls');
+const { getHeapCodeStatistics } = require('node:v8');
 
 // A relay can tell who has dialled it only by the source address.
 const { connect } = tls;
@@ -22,11 +23,13 @@ process.on('message', () => {
   // Buffers that one collection finds dead are counted until the next.
   globalThis.gc();
   globalThis.gc();
-  const { rss, heapUsed, external } = process.memoryUsage();
+  const { heapUsed, external } = process.memoryUsage();
+  const code = getHeapCodeStatistics();
+  const codeBytes = code.code_and_metadata_size + code.bytecode_and_metadata_size;
   const { user, system } = process.cpuUsage();
   process.send({
-    residentMiB: rss / 2 ** 20,
-    heapMiB: (heapUsed + external) / 2 ** 20,
+    residentMiB: Number(/RssAnon:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]) / 1024,
+    heapMiB: (heapUsed + external - codeBytes) / 2 ** 20,
     descriptors: readdirSync('/proc/self/fd').length,
     timers: timers.size,
     cores: (user + system) / 1e6 / process.uptime(),

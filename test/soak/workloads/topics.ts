@@ -10,6 +10,8 @@ import { pick, type Round, type Workload } from '../round.ts';
 import { until } from '../until.ts';
 
 const INT = 2;
+/** More than a member's log holds. */
+const LOG_MESSAGES = 27_000;
 /** What can cause a gap, of which NetworkTables cannot tell. */
 const GAP_CAUSES: Circumstance[] = ['crash', 'split'];
 
@@ -63,6 +65,22 @@ export const topics: Workload = {
       await one.ask(`/v1/topics/${encodeURIComponent(topic)}`, { method: 'DELETE' });
   },
 };
+
+/** A member's log grows until it is full, which at the rate of a round would look like a leak for an hour. */
+export async function fillLog(member: Member) {
+  const { socket, tell } = await connectTables(member);
+  const name = `0/${member.id}/nt`;
+  tell('publish', { name, pubuid: 1, type: 'int', properties: {} });
+  const values = Array.from({ length: LOG_MESSAGES }, (_, index) =>
+    encode([1, Date.now() * 1000, INT, index + 1]),
+  );
+  socket.send(Buffer.concat(values));
+  await until(`the log of ${member.id} is full`, async () => {
+    const { last } = await member.get(`/v1/topics/${encodeURIComponent(name)}`);
+    return last.value !== LOG_MESSAGES && last;
+  });
+  socket.close();
+}
 
 /** It stops at the first doubt, so that its numbers have no holes. */
 async function publishHttp(round: Round, published: Published) {
