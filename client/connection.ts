@@ -73,7 +73,11 @@ export class Connection {
   readonly #timeoutMs: number;
   readonly #agent = new Agent({ keepAlive: true, timeout: IDLE_MS });
 
-  constructor({ url, timeout = DEFAULT_TIMEOUT_MS, onError }: ClientOptions) {
+  constructor(options: ClientOptions) {
+    // A bare URL would be read as no options, and every call would go to the default sidecar.
+    if (typeof options === 'string' || options instanceof URL)
+      throw new TypeError('Give the URL as an option: new Ringside({ url }).');
+    const { url, timeout = DEFAULT_TIMEOUT_MS, onError } = options;
     const given = url ?? (process.env.RINGSIDE_URL?.trim() || 'http://127.0.0.1:7400');
     const parsed = URL.canParse(given) ? new URL(given) : undefined;
     if (parsed?.protocol !== 'http:' || parsed.href !== `${parsed.origin}/`) {

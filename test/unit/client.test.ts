@@ -66,4 +66,6 @@ test('the URL comes from RINGSIDE_URL, and a wrong one is refused without being 
     '',
   ])
     expect(() => new Ringside({ url })).toThrow(/^url must be http:\/\/HOST:PORT and no more/);
+  for (const url of ['http://localhost:7410', new URL('http://localhost:7410')])
+    expect(() => new Ringside(url)).toThrow('new Ringside({ url })');
 });
