@@ -2,13 +2,17 @@
 
 /** From the top. A folder of `sidecar/` may import only from its own row and those below. */
 const LAYERS = [
-  ['api', 'services'],
+  ['services'],
+  ['api'],
   ['proxy'],
-  ['ownership', 'store'],
-  ['ledger', 'placement'],
+  ['ownership'],
+  ['store'],
+  ['ledger'],
+  ['placement'],
   ['membership', 'discovery'],
   ['transport'],
-  ['crypto', 'disk'],
+  ['crypto'],
+  ['disk'],
   ['config', 'errors', 'telemetry'],
 ];
 
