@@ -23,7 +23,7 @@ const REACH_THE_LEDGER = [
 ];
 
 const MAKE_ROOM = [
-  'A deleted record keeps its entry, so have the app reuse its keys. For bytes, delete or shrink large records.',
+  'A deleted record keeps its entry, so [purge](records.md#purging-deleted-records) it, or have the app reuse its keys. For bytes, delete or shrink large records.',
   'If the app needs that much, make a new Cluster with the [`etcd` ledger](ledger.md#etcd). The back end cannot change, and the quotas are fixed.',
 ];
 

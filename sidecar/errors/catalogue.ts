@@ -67,7 +67,7 @@ export const ERRORS = {
   conflict: {
     status: 409,
     title: 'Conflict',
-    when: 'A drain was undone before it finished, or cannot be undone.',
+    when: 'A drain was undone before it finished, or cannot be undone; or an `Idempotency-Key` came again with another `by`.',
   },
   precondition_failed: {
     status: 412,
