@@ -6,8 +6,8 @@ export interface ChildOptions {
   label: string;
   command: string[];
   environment: NodeJS.ProcessEnv;
-  /** Rewrites each line of its output. */
-  format?: (line: string) => string;
+  /** Rewrites each line of its output, or leaves it out. */
+  format?: (line: string) => string | undefined;
 }
 
 /** A process in a group of its own, so that Ctrl-C reaches only `dev`, which then stops each in its turn. */
@@ -26,7 +26,10 @@ export class Child {
     });
     this.#process = child;
     for (const input of [child.stdout, child.stderr]) {
-      createInterface({ input }).on('line', (line) => console.log(`${label} | ${format(line)}`));
+      createInterface({ input }).on('line', (line) => {
+        const shown = format(line);
+        if (shown !== undefined) console.log(`${label} | ${shown}`);
+      });
     }
     // A wrapper such as `npm run` leaves its own children behind, and they hold its output open.
     child.on('exit', () => this.#signal('SIGKILL'));

@@ -66,7 +66,7 @@ export async function runCluster(plan: ClusterPlan): Promise<void> {
       `--keyring=${keyring}`,
       ...(plan.needsLedger ? [`--ledger-dir=${join(folder, 'ledger')}`] : []),
     ];
-    sidecars.push(...plan.members.map((member) => watch(startSidecar(member, shared))));
+    sidecars.push(...plan.members.map((member) => watch(startSidecar(member, shared, stopping.signal))));
     // As in a pod, an app starts once its sidecar answers.
     if (plan.app.length > 0 && (await until(whyNotListening))) {
       apps.push(...plan.members.map((member) => watch(startApp(member, plan.app))));
@@ -92,7 +92,7 @@ export async function runCluster(plan: ClusterPlan): Promise<void> {
   if (fault) throw new UserError(fault);
 }
 
-function startSidecar({ name, flags }: PlannedMember, sharedFlags: string[]): Child {
+function startSidecar({ name, flags }: PlannedMember, sharedFlags: string[], stopping: AbortSignal): Child {
   // What the shell has for some other sidecar would be wrong for these.
   const inherited = Object.entries(process.env).filter(([key]) => !/^RINGSIDE_(?!LOG_LEVEL$)/.test(key));
   return new Child({
@@ -106,7 +106,8 @@ function startSidecar({ name, flags }: PlannedMember, sharedFlags: string[]): Ch
       ...flags,
     ],
     environment: { RINGSIDE_LOG_LEVEL: 'warn', ...Object.fromEntries(inherited) },
-    format: readable,
+    // That is news while the others run on, and not when all are stopped.
+    format: (line) => (stopping.aborted && line.includes('stored data is lost') ? undefined : readable(line)),
   });
 }
 
@@ -159,5 +160,5 @@ function describe({ members, app }: ClusterPlan, sidecars: Child[]): string {
     app.length > 0
       ? `Any member takes a request to its key's owner:\n\n  curl -i -H 'Ringside-Key: alice' ${url}/`
       : `Every member gives the same answer:\n\n  curl ${url}/v1/owner/alice`;
-  return `\n${formatTable(['MEMBER', 'URL', 'APP PORT', 'PID'], rows)}\n\n${hint}\n\nCtrl-C stops them all.`;
+  return `\n${formatTable(['MEMBER', 'URL', 'APP PORT', 'PID'], rows)}\n\n${hint}\n\nCtrl-C stops them all, and drops what they store.`;
 }

@@ -91,3 +91,8 @@ test.for([
   const commands = await run(commandsOf(`docs/${page}.md`, 'curl'));
   await expect.poll(() => commands.map(({ stdout }) => stdout).join('')).toContain(output);
 });
+
+test('Ctrl-C then stops it all, and what was stored goes without an alarm', async () => {
+  await pressCtrlC(started);
+  expect(started.stdout + started.stderr).not.toMatch(/error/i);
+});
