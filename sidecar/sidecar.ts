@@ -234,6 +234,7 @@ export async function createSidecar(settings: Settings, log: Logger): Promise<Si
       seeder.stop();
       await depart({ ports, serving, ownership, deliveries, router, membership, links, store, farewells });
       await datagrams.close();
+      await ledger.close();
     },
   };
 }

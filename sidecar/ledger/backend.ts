@@ -12,6 +12,8 @@ export interface Backend {
   list(prefix: string, after: string | undefined, limit: number, signal: AbortSignal): Promise<Page>;
   watch(prefix: string, since: number, signal: AbortSignal): AsyncIterable<LedgerChange>;
   isNew?(): boolean;
+  /** Takes no more writes, and waits for those that the process must not exit in. */
+  close?(signal: AbortSignal): Promise<void>;
 }
 
 /** Far above a healthy write (milliseconds), and below the default lease, so that a renewal gets a second try. */

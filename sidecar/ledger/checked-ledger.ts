@@ -123,6 +123,11 @@ export class CheckedLedger implements Ledger {
     }
   }
 
+  /** For just before the process exits. */
+  close(): Promise<void> {
+    return within(CALL_TIMEOUT_MS, undefined, async (signal) => this.#loaded?.close?.(signal));
+  }
+
   async isNew(): Promise<boolean> {
     return (await this.#load()).isNew?.() ?? false;
   }

@@ -5,7 +5,6 @@ import type { Metrics } from '../telemetry/metrics.ts';
 import type { Links } from '../transport/links.ts';
 import type { Backend } from './backend.ts';
 import { CheckedLedger } from './checked-ledger.ts';
-import type { Ledger } from './ledger.ts';
 
 const loadLmdb = onDemand(() => import('./lmdb/lmdb-backend.ts'));
 const loadEtcd = onDemand(() => import('./etcd/etcd-backend.ts'));
@@ -19,7 +18,7 @@ export interface LedgerOptions {
 }
 
 /** The Cluster's ledger. Its back end is loaded at the first call. */
-export function openLedger(options: LedgerOptions): Required<Ledger> {
+export function openLedger(options: LedgerOptions): CheckedLedger {
   return new CheckedLedger(() => openBackend(options), options.metrics, options.log);
 }
 

@@ -1,5 +1,6 @@
 import { LmdbFile, isDamage } from '../../disk/lmdb-file.ts';
 import { messageOf } from '../../errors/user-error.ts';
+import { guardingExit } from './exit-guard.ts';
 
 const HEAD = { key: Buffer.from('gate'), value: Buffer.of(1) };
 
@@ -44,6 +45,11 @@ export class Gate {
     return outcome.value;
   }
 
+  /** Resolves when the writes that it has been given so far are over. */
+  get settled(): Promise<unknown> {
+    return this.#last;
+  }
+
   close(): Promise<void> {
     return this.#file.close();
   }
@@ -58,10 +64,12 @@ export class Gate {
         this.#next = undefined;
         throw new Error(`${this.#file.path}: ${messageOf(error)}; restart this member`);
       }
-      return await this.#file.database.transaction(() => {
-        this.#next = undefined;
-        return Promise.allSettled(writes.map(async (write) => write()));
-      });
+      return guardingExit(async () =>
+        this.#file.database.transaction(() => {
+          this.#next = undefined;
+          return Promise.allSettled(writes.map(async (write) => write()));
+        }),
+      );
     });
     this.#last = outcomes.catch(() => {});
     return { writes, outcomes };

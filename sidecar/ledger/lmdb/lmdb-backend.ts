@@ -51,6 +51,7 @@ class LmdbBackend implements Backend {
   #poll: NodeJS.Timeout | undefined;
   /** Once there is any, the file is neither read nor written again. */
   #damage: unknown;
+  #isClosed = false;
 
   constructor(file: LmdbFile, gate: Gate) {
     this.#file = file;
@@ -99,6 +100,11 @@ class LmdbBackend implements Backend {
     return this.#read(() => !this.#store.head().hasLostView);
   }
 
+  async close(signal: AbortSignal): Promise<void> {
+    this.#isClosed = true;
+    await orOnAbort(this.#gate.settled, signal, () => {});
+  }
+
   #read<T>(read: () => T): T {
     try {
       if (this.#damage) throw this.#damage;
@@ -132,6 +138,7 @@ class LmdbBackend implements Backend {
     signal: AbortSignal,
     changeAt: (version: number) => Change,
   ): Promise<WriteOutcome> {
+    if (this.#isClosed) throw unavailable('this member is leaving');
     this.#read(() => undefined);
     let hasBegun = false;
     // One process writes at a time, and one that is paused in a transaction holds up the rest.

@@ -27,6 +27,11 @@ export function ledgerInProcess(ledger: object, maxFileBlocks = 'unlimited', pre
     put: remote('put'),
     delete: remote('delete'),
     list: remote('list'),
+    /** Resolves when the process has gone. */
+    async crashWhilePutting(put: object) {
+      child.send({ method: 'crashWhilePutting', args: [put] });
+      await exited;
+    },
     async kill() {
       child.kill('SIGKILL');
       await exited;

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { encode } from '@msgpack/msgpack';
 import { open } from 'lmdb';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
@@ -53,6 +53,25 @@ test('what a process acknowledged survives its being killed in the middle of wri
   const heir = ledgerOf(store);
   expect(textOf(await heir.get('key'))).toBe('kept');
   expect(await done(put(heir, 'key', 'next', version))).toBeGreaterThan(version + 1);
+});
+
+test('a process that crashes in a write ends, and holds up no other', async () => {
+  const store = freshStore();
+  const writer = ledgerInProcess(store);
+  onTestFinished(() => writer.kill());
+  await done(put(writer, 'key', ''));
+  await writer.crashWhilePutting({ key: 'last', value: Uint8Array.of(1), writeId: 'w', expected: 'absent' });
+  expect(await put(ledgerOf(store), 'next', '')).toMatchObject({ outcome: 'done' });
+});
+
+test('closing lets the writes under way end, and refuses later ones', async () => {
+  const ledger = ledgerOf(freshStore());
+  await done(put(ledger, 'key', ''));
+  const writing = put(ledger, 'during', '');
+  await setImmediate();
+  await ledger.close();
+  expect(await ledger.get('during')).toMatchObject({ version: await done(writing) });
+  await expect(put(ledger, 'after', '')).rejects.toMatchObject(problem('ledger_unavailable', /leaving/));
 });
 
 test.skipIf(!canTrace)("a process that is slow to open the file undoes no other's write", async () => {
