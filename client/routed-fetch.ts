@@ -2,7 +2,7 @@ import { durationText, type Connection, type Duration } from './connection.ts';
 import { RingsideError, refusal, unreachable } from './error.ts';
 import { encodeKey } from './keys.ts';
 
-export interface RoutedInit extends RequestInit {
+export interface RoutedInit extends Omit<RequestInit, 'redirect'> {
   /** A ring other than `default`. */
   ring?: string | undefined;
   /** For the response's head. Without it the sidecar's own limits apply, and not the client's timeout. */
@@ -20,7 +20,8 @@ export async function routedFetch(
     throw new RingsideError('invalid_request', 'The path must begin with /.', { delivered: 'no' });
   // Made first, so that a fault in `init` is thrown as `fetch` would, and not as the sidecar's.
   const { signal, ...rest } = init;
-  const request = new Request(url + path, rest);
+  // Behind a redirect, a fault could say `delivered: 'no'` of a request that the app has acted on.
+  const request = new Request(url + path, { ...rest, redirect: 'manual' });
   const own = { Key: encodeKey(key), Ring: ring, Timeout: durationText(timeout) };
   for (const [name, value] of Object.entries(own))
     if (value !== undefined) request.headers.set(`Ringside-${name}`, value);

@@ -61,6 +61,16 @@ describe('lookups and routing', () => {
     expect((await failure(b.fetch(key, '0/'))).code).toBe('invalid_request');
   });
 
+  test("fetch returns the app's redirect, whose target's faults would pass for the sidecar's", async () => {
+    const [member] = cluster.members;
+    const { handle } = member.app;
+    onTestFinished(() => void (member.app.handle = handle));
+    const location = `http://127.0.0.1:${cluster.ports.take()}/`;
+    member.app.handle = (_request, response) => response.writeHead(303, { location }).end();
+    const response = await b.fetch(await member.keyOf(member), '/', { method: 'POST' });
+    expect([response.status, response.headers.get('location')]).toEqual([303, location]);
+  });
+
   test.for(['', '..', 'a\nb', '\ud800', 'x'.repeat(1025), undefined, 7])(
     'bad key %# is refused',
     async (key) => {
