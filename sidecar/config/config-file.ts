@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { quote } from '../errors/quote.ts';
 import { UserError } from '../errors/user-error.ts';
+import { onDemand } from '../telemetry/descriptors.ts';
 import { explainIssues, type Namer } from './explain.ts';
 import { fieldAt } from './field-at.ts';
 import { section } from './fields.ts';
@@ -22,6 +23,8 @@ export interface ConfigFile {
   /** The fields of a stored Cluster that this release does not know, and has left out. */
   ignored: string[];
 }
+
+const loadYaml = onDemand(() => import('./yaml-text.ts'));
 
 const CLUSTER_OR_SPEC = `a Cluster of ${API_VERSION}, or its spec`;
 const LOOKS_LIKE_JSON = /^\s*(\/[/*]|\{\s*["/])/;
@@ -91,7 +94,7 @@ function readCluster(value: unknown, nameOf: Namer): z.output<typeof wholeCluste
 async function parseDocument(text: string, path: string): Promise<ParsedText> {
   const json = parseJsonText(text);
   // The operator writes JSON, so a pod never pays for the YAML parser.
-  const documents = 'value' in json ? [json] : (await import('./yaml-text.ts')).parseYamlText(text);
+  const documents = 'value' in json ? [json] : (await loadYaml()).parseYamlText(text);
   if (!Array.isArray(documents)) {
     const { line, cause } = 'cause' in json && LOOKS_LIKE_JSON.test(text) ? json : documents;
     throw new UserError(`line ${line} of ${path} is not YAML or JSON: ${cause}`);
