@@ -6,8 +6,9 @@ import type { AnyRing } from '../../placement/any-ring.ts';
 import { positionOf } from '../../placement/ketama-hash.ts';
 import { partitionOf } from '../../placement/partition.ts';
 import type { Placement } from '../../placement/placement.ts';
-import { checkKey, decodeKey } from '../../proxy/key.ts';
+import { checkKey } from '../../proxy/key.ts';
 import type { Routes } from '../api.ts';
+import { keyInPath, missingKey } from '../path-key.ts';
 import { ownerSchema, ownerView } from '../views.ts';
 import { explanationSchema, explanationView } from './explanation.ts';
 import { ringField, ringNameOf } from './ring-field.ts';
@@ -105,7 +106,7 @@ export function ownerRoutes(placement: Placement, instance: string, lane: SlowLa
       },
     );
     api.get('/v1/owner', { schema: { hide: true } }, () => {
-      throw missingKey();
+      throw missingKey('/v1/owner');
     });
     api.get('/v1/owner/:key/*', { schema: { hide: true } }, () => {
       throw new Problem('invalid_key', 'A key is one segment of the path. Write / as %2F.');
@@ -137,20 +138,6 @@ export function ownerRoutes(placement: Placement, instance: string, lane: SlowLa
       },
     );
   };
-}
-
-/** The router's own decoding is more lenient than a key's. It decodes the prefix too, so that has no fixed length. */
-function keyInPath(url: string): string {
-  const queryAt = url.indexOf('?');
-  const end = queryAt < 0 ? url.length : queryAt;
-  const segment = url.slice(url.indexOf('/', url.indexOf('/', 1) + 1) + 1, end);
-  if (segment === '') throw missingKey();
-  if (segment.includes('#')) throw new Problem('invalid_key', 'A path has no fragment. Write # as %23.');
-  return decodeKey(segment);
-}
-
-function missingKey(): Problem {
-  return new Problem('missing_key', 'The key follows the prefix: /v1/owner/{key}.');
 }
 
 function checkCount(count: number, replicas: number, isExplained: boolean): void {

@@ -1,10 +1,10 @@
 import * as z from 'zod';
 import type { Routes } from '../../api/api.ts';
+import { keyInPath, keyParameter } from '../../api/path-key.ts';
 import { memberSchema, memberView } from '../../api/views.ts';
 import { integer, numeric, section } from '../../config/fields.ts';
 import type { Membership } from '../../membership/membership.ts';
 import { withDeadline } from '../deadline.ts';
-import { keyInPath, keyParameter } from '../path-key.ts';
 import type { DirectoryKeeper } from './keeper.ts';
 
 const PATH = '/v1/directory/:key';

@@ -1,11 +1,11 @@
 import * as z from 'zod';
 import type { Routes } from '../../api/api.ts';
 import { EventStream } from '../../api/event-stream.ts';
+import { keyInPath, keyParameter } from '../../api/path-key.ts';
 import { duration } from '../../config/duration.ts';
 import { section } from '../../config/fields.ts';
 import type { Histogram } from '../../telemetry/metrics.ts';
 import { withDeadline } from '../deadline.ts';
-import { keyInPath, keyParameter } from '../path-key.ts';
 import type { Grant } from './core/protocol.ts';
 import type { Follower, LockKeeper } from './keeper.ts';
 

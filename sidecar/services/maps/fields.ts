@@ -1,12 +1,12 @@
 /** How maps, their entries and their operations are written in the API. */
 import * as z from 'zod';
+import { keyInPath } from '../../api/path-key.ts';
 import { duration } from '../../config/duration.ts';
 import { integer } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
 import { toBytes, type Bytes } from '../../store/core/bytes.ts';
 import type { Done } from '../../store/core/operation.ts';
-import { keyInPath } from '../path-key.ts';
 import { DEFAULT_CONTENT_TYPE } from '../raw-value.ts';
 
 /** Every map's space begins with this. */

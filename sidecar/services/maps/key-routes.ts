@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import * as z from 'zod';
 import type { Routes } from '../../api/api.ts';
+import { keyInPath, keyParameter } from '../../api/path-key.ts';
 import { etagOf, matches, unmetPrecondition } from '../../config/entity-tags.ts';
 import { oneOf, section } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
@@ -10,7 +11,6 @@ import type { Done, Operation } from '../../store/core/operation.ts';
 import type { Quorums } from '../../store/core/protocol.ts';
 import type { Store } from '../../store/store.ts';
 import type { Histogram, Tally } from '../../telemetry/metrics.ts';
-import { keyInPath, keyParameter } from '../path-key.ts';
 import { contentTypeOf, preconditionsOf, sendValue } from '../raw-value.ts';
 import { callOptionsOf, quorumFields } from '../store-calls.ts';
 import {

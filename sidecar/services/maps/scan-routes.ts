@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import * as z from 'zod';
 import type { Routes } from '../../api/api.ts';
+import { keyInQuery } from '../../api/path-key.ts';
 import { integer, numeric, section } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
@@ -12,7 +13,6 @@ import type { ScanPage } from '../../store/core/scan.ts';
 import type { CallOptions, OpenStore } from '../../store/open-store.ts';
 import { problemOf } from '../../store/problem-of.ts';
 import type { Store } from '../../store/store.ts';
-import { keyInQuery } from '../path-key.ts';
 import { callOptionsOf, quorumFields } from '../store-calls.ts';
 import { mapParameter, spaceInPath, valueSchema, valueView } from './fields.ts';
 import { Glob } from './glob.ts';

@@ -1,13 +1,13 @@
 import type { ServerResponse } from 'node:http';
 import * as z from 'zod';
 import type { Routes } from '../../api/api.ts';
+import { keyInPath, keyParameter } from '../../api/path-key.ts';
 import { etagOf, matches } from '../../config/entity-tags.ts';
 import { integer, numeric, oneOf, section } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
 import type { Histogram } from '../../telemetry/metrics.ts';
 import { withDeadline } from '../deadline.ts';
-import { keyInPath, keyParameter } from '../path-key.ts';
 import { contentTypeOf, preconditionsOf, sendValue } from '../raw-value.ts';
 import { failedPrecondition, staleFence } from './core/conditions.ts';
 import { currentOf, type StoredRecord } from './core/record.ts';

@@ -2,13 +2,13 @@ import type { IncomingMessage } from 'node:http';
 import * as z from 'zod';
 import type { Routes } from '../../api/api.ts';
 import { EventStream } from '../../api/event-stream.ts';
+import { keyInQuery } from '../../api/path-key.ts';
 import { integer, numeric, oneOf, section } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { quote } from '../../errors/quote.ts';
 import { MAX_PAGE_ITEMS, type Ledger } from '../../ledger/ledger.ts';
 import { onDemand } from '../../telemetry/descriptors.ts';
 import { causeOf, withDeadline } from '../deadline.ts';
-import { keyInQuery } from '../path-key.ts';
 import { pageSchema } from './views.ts';
 
 const loadListing = onDemand(() => import('./listing.ts'));

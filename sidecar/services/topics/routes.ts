@@ -1,13 +1,13 @@
 import type { IncomingMessage } from 'node:http';
 import * as z from 'zod';
 import type { Api, Routes } from '../../api/api.ts';
+import { keyInPath, keyInQuery, keyParameter } from '../../api/path-key.ts';
 import { duration } from '../../config/duration.ts';
 import { integer, numeric, oneOf, section, text } from '../../config/fields.ts';
 import { Problem } from '../../errors/problem.ts';
 import { isWebSocket } from '../../proxy/incoming.ts';
 import { decodeKey } from '../../proxy/key.ts';
 import { withDeadline } from '../deadline.ts';
-import { keyInPath, keyInQuery, keyParameter } from '../path-key.ts';
 import { contentTypeOf } from '../raw-value.ts';
 import { byName, byPrefix } from './core/patterns.ts';
 import { MAX_VALUE_BYTES, type Pattern } from './core/protocol.ts';

@@ -10,13 +10,13 @@ export function keyInPath(target: string, skipped = 0): string {
   const [path = ''] = target.split('?', 1);
   const segments = path.split('/', 4 + skipped);
   const segment = segments[3 + skipped] ?? '';
-  if (segment === '')
-    throw new Problem(
-      'missing_key',
-      `The key follows the prefix: ${segments.slice(0, 3 + skipped).join('/')}/{key}.`,
-    );
+  if (segment === '') throw missingKey(segments.slice(0, 3 + skipped).join('/'));
   if (path.includes('#')) throw new Problem('invalid_key', 'A path has no fragment. Write # as %23.');
   return decodeKey(segment);
+}
+
+export function missingKey(prefix: string): Problem {
+  return new Problem('missing_key', `The key follows the prefix: ${prefix}/{key}.`);
 }
 
 /** The start of a key, or a pattern for keys, in a query. It may be empty, `.` or `..`. Throws a Problem. */
