@@ -69,9 +69,9 @@ const list = (totals: Map<string, number>) =>
   [...totals].map(([name, count]) => `${name} ${count}`).join(', ') || 'none';
 
 async function fail(broken: string[]): Promise<never> {
+  for (const text of broken) ring.note(`BROKEN: ${text}`);
   if (isEnding) return new Promise(() => {});
   isEnding = true;
-  for (const text of broken) ring.note(`BROKEN: ${text}`);
   console.error(
     `\nBROKEN in round ${round.number}, ${broken.length} in all:\n${broken.slice(0, MAX_SHOWN).join('\n')}`,
   );

@@ -14,7 +14,8 @@ export const locksAndRecords: Workload = {
       const { grants, writes } = contenders.progress;
       round.deeds.set('lock grants', grants).set('record writes', writes);
     }
-    for (const fault of faultsIn(await contenders.stop())) round.report(fault);
+    const histories = await contenders.stop();
+    for (const fault of faultsIn(histories)) round.report(fault);
 
     await until(
       'the records are purged',
@@ -31,5 +32,9 @@ export const locksAndRecords: Workload = {
       },
       0,
     );
+    // A member remembers 1,024 histories, which would look like a leak for hours. A refused write makes it look again.
+    const refused = { method: 'DELETE', headers: { 'If-Match': '*' } };
+    for (const key of new Set(histories.records.map((op) => op.key)))
+      await Promise.all(ring.steady.map((member) => member.ask(`/v1/records/${key}`, refused)));
   },
 };
