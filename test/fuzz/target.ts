@@ -60,17 +60,18 @@ export function roundTrip<Value>(
   };
 }
 
-/** Neither JSON nor MessagePack as we write them keeps the sign of a zero. */
+/** Our encoders keep neither the sign of a zero nor half of a surrogate pair, which UTF-8 cannot hold. */
 export function same(actual: unknown, expected: unknown, complaint: string): void {
   deepStrictEqual(comparable(actual), comparable(expected), complaint);
 }
 
 function comparable(value: unknown): unknown {
+  if (typeof value === 'string') return value.toWellFormed();
   if (typeof value !== 'object' || value === null) return value === 0 ? 0 : value;
   if (value instanceof Uint8Array) return Buffer.from(value);
   if (Symbol.iterator in value) return Array.from(value as Iterable<unknown>, comparable);
   const fields = Object.entries(value).filter(([, field]) => field !== undefined);
-  return Object.fromEntries(fields.map(([name, field]) => [name, comparable(field)]));
+  return Object.fromEntries(fields.map(([name, field]) => [comparable(name), comparable(field)]));
 }
 
 /** The input in pieces. The cuts depend on it alone, so a finding can be replayed. */
