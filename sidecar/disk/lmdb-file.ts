@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { open, type RootDatabase } from 'lmdb';
 import { codeOf, messageOf } from '../errors/user-error.ts';
-import { Damage } from './damage.ts';
+import { Damage, Displacement } from './damage.ts';
 import { checkPages, hasMagic } from './lmdb-pages.ts';
 
 export type Database = RootDatabase<Buffer, Buffer>;
@@ -62,7 +62,7 @@ export class LmdbFile {
   /** Throws Damage if it has lost its name, its end or its beginning. LMDB would write on, or die of a signal. */
   checkPresence(): void {
     const stats = fs.statSync(this.path, { throwIfNoEntry: false });
-    if (stats?.ino !== this.#inode) throw new Damage('it was deleted or replaced while in use');
+    if (stats?.ino !== this.#inode) throw new Displacement('it was deleted or replaced while in use');
     if (stats.size < this.#bytes) throw new Damage(`it was cut short while in use, to ${stats.size} bytes`);
     if (!hasMagic(this.#descriptor)) throw new Damage('it was overwritten while in use');
     this.#bytes = stats.size;

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { Damage } from '../../disk/damage.ts';
+import { Damage, Displacement } from '../../disk/damage.ts';
 import { LmdbFile, isDamage } from '../../disk/lmdb-file.ts';
 import { Problem } from '../../errors/problem.ts';
 import { messageOf } from '../../errors/user-error.ts';
@@ -120,7 +120,7 @@ class LmdbBackend implements Backend {
   }
 
   #refusal(verb: string, error: unknown): Problem {
-    if (isDamage(error)) this.#damage = error;
+    if (isDamage(error) && !(error instanceof Displacement)) this.#damage = error;
     return unavailable(explain(verb, this.#path, error));
   }
 
