@@ -158,7 +158,7 @@ testLimit('messages.sends', 'one more is refused while a member is frozen', asyn
   const [sender, frozen] = await startPair();
   frozen.signal('SIGSTOP');
   const { problem } = await firstRefusal(sender, MAX_SENDS, () =>
-    head(`POST /v1/messages?to=${frozen.name}`, { 'Content-Length': 0 }),
+    head(`POST /v1/messages?to=${frozen.name}`, { 'Content-Length': 0, 'Ringside-Timeout': '1h' }),
   );
   expectRefusal(problem, 503, 'overloaded', MAX_SENDS);
 });

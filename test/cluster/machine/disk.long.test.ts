@@ -209,20 +209,26 @@ test('a flipped bit in a value is logged and never served, and the copy is fetch
   await expect.poll(() => readFileSync(path).includes('precious')).toBe(true);
 });
 
-test.each([
-  ['deleted', (path: string) => rmSync(path)],
-  ['zeroed', (path: string) => overwrite(path, (bytes) => bytes.fill(0))],
-])('a member whose store.mdb is %s under it acknowledges nothing more', async (_name, damage) => {
+/** Ends with a member that has been asked to write to a file that was damaged under it, and has gone. */
+async function damageOpenStore(damage: (path: string) => void) {
   const cluster = await startCluster();
   const path = join(cluster.folder, 'hurt/store.mdb');
   const member = await cluster.add(onDisk(cluster, 'hurt'));
   await put(member, 'maps/m/k');
   damage(path);
-  await expect(put(member, 'maps/m/later')).rejects.toThrow(/socket hang up|ECONNRESET/);
-  expect([await member.exited, member.logs.at(-1).msg]).toEqual([
-    1,
-    expect.stringContaining(`${path} is damaged`),
-  ]);
+  await expect(put(member, 'maps/m/later')).rejects.toThrow(/socket hang up|ECONNRESET|ECONNREFUSED/);
+  return { cluster, path, member, ending: await member.exited };
+}
+
+test('a member whose store.mdb is deleted under it acknowledges nothing more, and says why', async () => {
+  const { path, member, ending } = await damageOpenStore(rmSync);
+  expect([ending, member.logs.at(-1).msg]).toEqual([1, expect.stringContaining(`${path} is damaged`)]);
+});
+
+// LMDB may meet the zeros before the member looks, and then it dies of a signal with no last word.
+test('a member whose store.mdb is zeroed under it acknowledges nothing more, and its next start says why', async () => {
+  const { cluster, path } = await damageOpenStore((file) => overwrite(file, (bytes) => bytes.fill(0)));
+  await expect(cluster.add(onDisk(cluster, 'hurt'))).rejects.toThrow(`${path} is damaged`);
 });
 
 test('a damaged ledger answers nothing and is left as it is, while its members serve on', async () => {
