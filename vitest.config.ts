@@ -12,7 +12,8 @@ const realProcesses = {
 
 const projects = [
   { name: 'unit', include: ['test/unit/**/*.test.ts'], testTimeout: 30_000 },
-  { name: 'simulation', include: ['test/simulation/**/*.test.ts'], testTimeout: 120_000 },
+  // These are pure, so they can share a process, with its loaded and optimised code.
+  { name: 'simulation', include: ['test/simulation/**/*.test.ts'], testTimeout: 120_000, isolate: false },
   { name: 'cluster', include: ['test/cluster/**/*.test.ts'], exclude: LONG, ...realProcesses },
   { name: 'faults', include: LONG, ...realProcesses },
 ];
