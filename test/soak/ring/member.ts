@@ -45,7 +45,8 @@ export class Member extends EventEmitter {
   /** The signal that it was told to end with. */
   endedBy: 'SIGKILL' | 'SIGTERM' | undefined;
   readonly #child;
-  readonly #agent = new Agent({ keepAlive: true });
+  /** Idle connections that a burst of calls left behind would count among the member's descriptors and timers. */
+  readonly #agent = new Agent({ keepAlive: true, maxFreeSockets: 4 });
 
   constructor({ id, place, ringside, flags, logFile }: MemberOptions) {
     super();
