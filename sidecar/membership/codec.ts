@@ -6,6 +6,7 @@ import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import * as z from 'zod';
 import { identifier, ringName } from '../config/fields.ts';
 import { MAX_MESSAGE_BYTES } from '../transport/messages.ts';
+import { isWellNested } from '../transport/nesting.ts';
 import { pack, unpack } from '../transport/wire.ts';
 import { MEMBER_STATES, type Member } from './core/member.ts';
 import type { Message, Packet, Sync } from './core/protocol.ts';
@@ -156,8 +157,11 @@ export function decodeSync(bytes: Uint8Array): Sync | undefined {
 }
 
 function laterParts(flags: number, items: unknown[]): Pick<Member, 'later'> | undefined {
+  if (flags === 0 && items.length === 0) return undefined;
+  // A record lies deeper in a packet than in a table. What would be too deep there is not passed on.
+  const kept = isWellNested(pack([[[items]]])) ? items : [];
   // Copied, since the encoder's buffer is far larger.
-  return flags === 0 && items.length === 0 ? undefined : { later: { flags, items: pack(items).slice() } };
+  return flags === 0 && kept.length === 0 ? undefined : { later: { flags, items: pack(kept).slice() } };
 }
 
 function hex(text: string): Buffer {
