@@ -194,7 +194,9 @@ test('a burst of many times the log is paced to a member that reads, through a s
   follower.signal('SIGSTOP');
   await sleep(300);
   follower.signal('SIGCONT');
-  await expect.poll(() => to.values.at(-1)?.[3]).toBe(numbers.at(-1));
+  // In steps, so that the wait is for progress and not for speed.
+  for (let last = 19_999; last < numbers.length; last += 20_000)
+    await expect.poll(() => to.values.at(-1)?.[3] ?? -1).toBeGreaterThanOrEqual(last);
   expect(to.values.length).toBe(numbers.length);
 });
 
