@@ -2,6 +2,7 @@ import { vi } from 'vitest';
 import { randomInstance } from '../../../sidecar/crypto/sealer.ts';
 import { encodePacket, encodeSync } from '../../../sidecar/membership/codec.ts';
 import { Topic } from '../../../sidecar/transport/topics.ts';
+import { memberRecord } from '../../simulation/world/records.ts';
 import { test } from '../../support/concurrent.ts';
 import { Guest } from '../../support/guest.ts';
 import { call, subscribe } from '../../support/http.ts';
@@ -21,27 +22,14 @@ const GOSSIP = {
 };
 
 function recordOf(name, address) {
-  const attributes = {
-    serving: false,
-    damped: false,
-    draining: false,
-    filled: false,
-    replicas: 0,
-    zone: null,
-    weight: 1,
-    maxLoad: 1.1,
-    rings: ['default'],
-    meta: {},
-  };
-  return {
+  return memberRecord({
     name,
     address,
     instance: randomInstance(),
     startedAtMs: Date.now(),
-    incarnation: 0,
-    state: 'alive',
-    ...attributes,
-  };
+    serving: false,
+    maxLoad: 1.1,
+  });
 }
 
 /** Joins as a real member does, and then drops its link unannounced. Nothing listens at its address. */

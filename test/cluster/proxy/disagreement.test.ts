@@ -2,6 +2,7 @@ import { expect } from 'vitest';
 import { encodeSync } from '../../../sidecar/membership/codec.ts';
 import { decodeRequestHead, encodeFailure, encodeResponseHead } from '../../../sidecar/proxy/hop-codec.ts';
 import { Topic } from '../../../sidecar/transport/topics.ts';
+import { memberRecord } from '../../simulation/world/records.ts';
 import { agree } from '../../support/cluster.ts';
 import { test } from '../../support/concurrent.ts';
 import { Guest } from '../../support/guest.ts';
@@ -67,24 +68,13 @@ test('R6: a dispute that lasts ends in a typed error, after bounded re-routing, 
     attempts.push(head);
     stream.reset(encodeFailure({ code: 'no_owner', detail: 'It is yours.', delivered: 'no' }));
   });
-  const record = {
+  const record = memberRecord({
     instance,
     name: 'stubborn',
     address: '127.0.0.1:1',
     startedAtMs: 0,
-    incarnation: 0,
-    state: 'alive',
-    serving: true,
-    damped: false,
-    draining: false,
-    filled: false,
-    replicas: 0,
-    zone: null,
-    weight: 1,
     maxLoad: 1.1,
-    rings: ['default'],
-    meta: {},
-  };
+  });
   (await links.dial(member.address)).send(
     Topic.sync,
     encodeSync({ sentAtMs: 0, members: [record], wantsReply: false }),
